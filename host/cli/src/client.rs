@@ -1,0 +1,1 @@
+//! Reaches a running machine through the `http` addresses in its file.

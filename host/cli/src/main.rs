@@ -1,0 +1,31 @@
+//! The `imc` command. Exit status: 0 done, 1 refused or failed, 2 wrong usage.
+
+mod client;
+mod launch;
+mod output;
+mod project;
+mod verbs;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Runs a machine of WebAssembly components across several controllers
+#[derive(Parser)]
+#[command(name = "imc", version)]
+struct Cli {
+    #[command(subcommand)]
+    verb: verbs::Verb,
+}
+
+fn main() -> ExitCode {
+    // This fails only if a provider is installed already.
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    match Cli::parse().verb.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::error(&error);
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Finds the manipulators that a parts list can build.

@@ -1,0 +1,1 @@
+//! Field I/O drivers.

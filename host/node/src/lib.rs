@@ -1,0 +1,1 @@
+//! The network, the disk and the clock around a replica.

@@ -1,0 +1,1 @@
+//! The replicated machine, without I/O.

@@ -1,0 +1,1 @@
+//! The plant and whole clusters in virtual time.

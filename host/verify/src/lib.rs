@@ -1,0 +1,1 @@
+//! Explores the reachable states of a machine.

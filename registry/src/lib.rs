@@ -1,0 +1,1 @@
+//! Packages, signatures, the lock file, and folder and OCI stores.

@@ -1,0 +1,1 @@
+//! Write and unit-test an imc component in Rust.
