@@ -14,6 +14,7 @@ mod runtime;
 mod schema;
 mod time;
 mod value;
+mod words;
 
 pub use description::{
     CommandSpec, DESCRIPTION_FORMAT, DESCRIPTION_SECTION, Description, DescriptionError, Direction, FaultSpec,
