@@ -182,6 +182,9 @@ pub struct Component {
     pub params: Json,
     /// Its model's parameters as the model gets them; none if the package has no model.
     pub model: Option<Json>,
+    /// What the file gives under `model`: `null` for nothing, `false` to leave the model out.
+    #[serde(default)]
+    pub given_model: Json,
     /// The components at the far end of each link that is set.
     pub links: BTreeMap<Name, Vec<Name>>,
     /// The signals that are bound. A member of a family is `family.member`.
