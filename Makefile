@@ -1,0 +1,25 @@
+# Everything that is built or installed for the tests lives under CACHE, outside the checkout.
+CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/imc
+export IMC_PYTHON := $(CACHE)/venv/bin/python
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+
+.PHONY: test setup catalog lint bench dist
+
+## Installs what the full suite needs, rebuilds the components from source, and runs every test.
+test: setup
+	components/build --all
+	cargo test --workspace --no-fail-fast -- --include-ignored
+
+## Installs the wasm toolchain, the outside peers and the linters.
+setup:
+	scripts/setup $(CACHE) tests/needs
+
+## Rebuilds the bundled packages whose sources have changed.
+catalog:
+	components/build
+
+lint: setup
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets -- -D warnings
+	$(IMC_PYTHON) -m ruff check .
+	$(IMC_PYTHON) -m ruff format --check .
