@@ -1,0 +1,106 @@
+//! Between typed values and the names and JSON that the contract carries.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+/// Reads a typed value out of JSON, such as the outcome of a job.
+pub fn decode<T: DeserializeOwned>(value: &Value) -> Result<T, String> {
+    T::deserialize(value).map_err(|error| error.to_string())
+}
+
+/// Writes a typed value as JSON.
+///
+/// # Panics
+///
+/// If it holds a map whose keys are neither text nor numbers.
+pub fn encode<T: Serialize + ?Sized>(value: &T) -> Value {
+    // By way of text, so that each type is compiled for one serializer only.
+    parse(&text(value)).expect("JSON reads back")
+}
+
+pub(crate) fn text<T: Serialize + ?Sized>(value: &T) -> String {
+    serde_json::to_string(value).unwrap_or_else(|_| panic!("the keys of a map must be text or numbers"))
+}
+
+pub(crate) fn parse(json: &str) -> Result<Value, String> {
+    serde_json::from_str(json).map_err(|error| error.to_string())
+}
+
+/// A name with arguments: a skill, command, timer or note that no enum spells out.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Call {
+    /// The skill, command, timer or topic.
+    pub name: String,
+    /// Its arguments, an object.
+    pub args: Value,
+}
+
+impl Call {
+    /// `name`, with these arguments.
+    pub fn new(name: &str, args: Value) -> Self {
+        Self { name: name.to_owned(), args }
+    }
+
+    /// One string that tells this call from every other, as a timer needs.
+    pub(crate) fn key(self) -> String {
+        if self.is_bare() { self.name } else { [&self.name, ":", &text(&self.args)].concat() }
+    }
+
+    pub(crate) fn from_key(key: &str) -> Self {
+        let (name, args) = key.split_once(':').unwrap_or((key, "{}"));
+        Self::new(name, parse(args).unwrap_or_default())
+    }
+
+    fn is_bare(&self) -> bool {
+        self.args.as_object().is_some_and(Map::is_empty)
+    }
+
+    fn from_variant(variant: Value) -> Self {
+        let bare = |name| Self { name, args: Value::Object(Map::new()) };
+        match variant {
+            Value::String(name) => bare(name),
+            Value::Object(tagged) => {
+                tagged.into_iter().next().map_or_else(|| bare(String::new()), |(name, args)| Self { name, args })
+            }
+            _ => bare(String::new()),
+        }
+    }
+
+    fn to_variant(&self) -> Value {
+        let mut tagged = Map::new();
+        tagged.insert(self.name.clone(), self.args.clone());
+        Value::Object(tagged)
+    }
+}
+
+/// An enum whose variants are skills, commands, faults, timers or notes, and whose fields are their arguments.
+///
+/// `#[data]` and `#[schema]` implement it. `()` has no variants, and [`Call`] stands for any.
+pub trait Verbs: Serialize + DeserializeOwned {
+    /// The variant's name and fields.
+    fn to_call(&self) -> Call {
+        Call::from_variant(encode(self))
+    }
+
+    /// The variant that `call` names.
+    fn from_call(call: &Call) -> Result<Self, String> {
+        decode(&Value::String(call.name.clone())).or_else(|_| decode(&call.to_variant()))
+    }
+}
+
+impl Verbs for () {
+    fn from_call(call: &Call) -> Result<Self, String> {
+        Err(["it knows no `", &call.name, "`"].concat())
+    }
+}
+
+impl Verbs for Call {
+    fn to_call(&self) -> Call {
+        self.clone()
+    }
+
+    fn from_call(call: &Call) -> Result<Self, String> {
+        Ok(call.clone())
+    }
+}
