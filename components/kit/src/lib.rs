@@ -1,0 +1,6 @@
+//! What the standard components share: the words that they exchange, and parts that several are made of.
+//!
+//! This crate is a library, and no package.
+
+pub mod manipulator;
+pub mod travel;
