@@ -116,6 +116,13 @@ pub struct Difference {
     pub replayed: String,
 }
 
+impl std::fmt::Display for Difference {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { component, time, event, recorded, replayed } = self;
+        write!(f, "`{component}` at {time}, on {event}:\n  recorded: {recorded}\n  replayed: {replayed}")
+    }
+}
+
 /// Runs every recorded step again, on packages that `runtime` has ready.
 ///
 /// Effects and saved state must be the same, bit for bit. A component in `substitutes` runs that

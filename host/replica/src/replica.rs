@@ -396,13 +396,17 @@ impl Replica {
         self.life.image()
     }
 
+    /// Whether this node takes part and is in touch with a majority, so that its image is current.
+    pub fn is_live(&self, now: Duration) -> bool {
+        let span = self.image().definition.timing.suspect * 2;
+        self.joined && self.life.member().is_some_and(|it| it.is_led(now, span) && it.image.term == it.term())
+    }
+
     /// The machine as this node knows it.
     pub fn status(&self, now: Duration) -> Status {
         let timing = self.image().definition.timing;
         let member = self.life.member().filter(|_| self.joined);
-        let leader = member
-            .filter(|it| it.is_led(now, timing.suspect * 2) && it.image.term == it.term())
-            .and_then(Member::leader);
+        let leader = member.filter(|_| self.is_live(now)).and_then(Member::leader);
         let mut status = self.image().status(&self.cx.node, leader.cloned());
         status.time = member.filter(|_| status.live).map_or(status.time, |member| member.machine_time(now));
         // No entry can say so yet, but every I/O owner on this side has driven safe values by now.
