@@ -23,3 +23,11 @@ lint: setup
 	cargo clippy --workspace --all-targets -- -D warnings
 	$(IMC_PYTHON) -m ruff check .
 	$(IMC_PYTHON) -m ruff format --check .
+	cd host/hmi && npm ci --no-audit --no-fund && npm run check
+
+## Measures imc beside Erlang/OTP, in about 40 minutes. BENCH=reaction, say, measures one thing.
+bench:
+	scripts/setup $(CACHE) tests/needs tests/bench/needs
+	cargo build --release -p imc -p imc-bench
+	$(TARGET)/release/imc build tests/bench/ballast -o $(TARGET)/ballast.wasm
+	$(TARGET)/release/imc-bench --imc $(TARGET)/release/imc --ballast $(TARGET)/ballast.wasm $(BENCH)

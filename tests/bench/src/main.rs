@@ -1,0 +1,70 @@
+//! Measures imc, Erlang/OTP and the floor under both, in one run and with one probe.
+//!
+//! The probe stands for the plant. It toggles inputs over a loopback connection to each system's I/O
+//! node, and times the outputs that come back. `docs/figures.md` has the method and the results.
+
+mod floor;
+mod idle;
+mod imc;
+mod measures;
+mod otp;
+mod probe;
+mod process;
+mod swaps;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+
+#[derive(Parser)]
+struct Args {
+    /// A release build of imc
+    #[arg(long)]
+    imc: PathBuf,
+    /// The package bench/ballast
+    #[arg(long)]
+    ballast: PathBuf,
+    /// How long each of the idle runs lasts
+    #[arg(long, default_value_t = 600)]
+    idle_seconds: u64,
+    /// Failures for each median of outages
+    #[arg(long, default_value_t = 30)]
+    failures: usize,
+    /// What to measure; all if none is named
+    measures: Vec<Measure>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Measure {
+    Reaction,
+    Outage,
+    Throughput,
+    Scaling,
+    Swaps,
+    Idle,
+    Busy,
+}
+
+fn main() -> Result<()> {
+    if let Some(role) = floor::Role::of_this_process() {
+        return role.play();
+    }
+    let mut args = Args::parse();
+    (args.imc, args.ballast) = (args.imc.canonicalize()?, args.ballast.canonicalize()?);
+    let chosen = if args.measures.is_empty() { Measure::value_variants() } else { &args.measures };
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+        for measure in chosen {
+            match measure {
+                Measure::Reaction => measures::reaction(&args).await?,
+                Measure::Outage => measures::outage(&args).await?,
+                Measure::Throughput => measures::throughput(&args).await?,
+                Measure::Scaling => measures::scaling(&args).await?,
+                Measure::Swaps => swaps::measure(&args).await?,
+                Measure::Idle => idle::measure(&args, false)?,
+                Measure::Busy => idle::measure(&args, true)?,
+            }
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,33 @@
+//! A thousand swaps of a component that is in use: what each delays it by, and what they do to memory.
+
+use std::fs;
+
+use anyhow::Result;
+
+use crate::measures::Times;
+use crate::probe::Work;
+use crate::{Args, imc};
+
+const SWAPS: usize = 1000;
+
+pub(crate) async fn measure(args: &Args) -> Result<()> {
+    let mut system = imc::start(args, Work { components: 1, state_bytes: 256, durable: true }).await?;
+    let (mut delays, mut memory) = (Vec::new(), Vec::new());
+    for swap in 1..=SWAPS {
+        // A custom section with the swap's number for its name makes each package a new one to compile.
+        let package = [fs::read(&args.ballast)?, vec![0, 5, 4], format!("{swap:04}").into_bytes()].concat();
+        fs::write(system.folder.path().join("next.wasm"), package)?;
+        let (imc, home) = (args.imc.clone(), system.folder.path().to_owned());
+        let swapping = tokio::task::spawn_blocking(move || imc::run(&imc, &home, &["swap", "c0", "./next.wasm"]));
+        let reactions = system.probe.reactions(|_| !swapping.is_finished()).await?;
+        swapping.await??;
+        delays.extend(reactions.into_iter().max());
+        if swap % (SWAPS / 4) == 0 {
+            memory.push(format!("{:.1} MB after {swap}", system.resident_megabytes()?));
+        }
+    }
+    println!("{SWAPS} swaps, each to a new package, on disk");
+    Times::of(delays).print("slowest reaction during a swap", &[]);
+    println!("  the owner's memory: {}", memory.join(", "));
+    Ok(())
+}
