@@ -5,7 +5,7 @@
 use std::sync::{Arc, LazyLock};
 
 use imc_contract::{Description, Digest};
-use imc_machine::{Origin, Package};
+use imc_machine::{Definition, MachineFile, Origin, Package, Report, Use};
 use include_dir::{Dir, include_dir};
 use semver::VersionReq;
 
@@ -51,4 +51,15 @@ pub fn find(name: &str, requirement: &VersionReq) -> Option<&'static Bundled> {
 /// The bundled package with this digest.
 pub fn by_digest(digest: Digest) -> Option<&'static Bundled> {
     all().iter().find(|bundled| bundled.package.digest == digest)
+}
+
+/// Validates the text of a machine file that uses only bundled packages.
+pub fn load(text: &str) -> Result<Definition, Report> {
+    MachineFile::parse("machine.toml", text.as_bytes())?.resolve(&mut |uses| {
+        let bundled = match uses {
+            Use::Named { name, requirement } => find(name, requirement),
+            Use::Path(_) => None,
+        };
+        bundled.map(|bundled| bundled.package.clone()).ok_or_else(|| format!("`{uses}` is not in the bundled catalog"))
+    })
 }
