@@ -1,0 +1,135 @@
+//! The thread that writes the log. Whatever arrives during one sync shares the next.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use cap_std::fs::Dir;
+use imc_replica::{Stored, Write};
+
+use super::journal::{self, Edit, Journal, Tail};
+use crate::control::Input;
+use crate::{Error, Folder, Metrics, spawn};
+
+/// The control thread's end of the store.
+pub(crate) struct Store {
+    writes: flume::Sender<Write>,
+    thread: JoinHandle<()>,
+}
+
+impl Store {
+    /// Starts the thread. Each synced ticket, or a failure, comes back through `inputs`.
+    pub(crate) fn start(folder: &Folder, inputs: flume::Sender<Input>, metrics: Metrics) -> Result<Self, Error> {
+        let mut writer = Writer { dir: folder.dir().clone(), journal: folder.journal()?, compaction: None };
+        let what = format!("write the log in {}", folder.path().display());
+        let (writes, queue) = flume::unbounded::<Write>();
+        let thread = spawn("store", move || {
+            while let Ok(first) = queue.recv() {
+                let group: Vec<Write> = std::iter::once(first).chain(queue.drain()).collect();
+                let ticket = group[group.len() - 1].ticket;
+                let began = Instant::now();
+                let written = writer.write(group).and_then(|()| {
+                    metrics.sync.observe(began.elapsed().as_secs_f64());
+                    let _ = inputs.send(Input::Stored(ticket));
+                    writer.finish_compaction(false)
+                });
+                if let Err(cause) = written {
+                    // After a failed sync nothing is known of the file, so there is no retry.
+                    return drop(inputs.send(Input::Fail(Error::Io { what, cause })));
+                }
+            }
+            if let Err(error) = writer.finish_compaction(true) {
+                tracing::error!("cannot {what}: {error}");
+            }
+        })?;
+        Ok(Self { writes, thread })
+    }
+
+    pub(crate) fn write(&self, write: Write) {
+        // If the thread has gone, its failure is on its way to the control thread.
+        let _ = self.writes.send(write);
+    }
+
+    /// Waits until all that was written is on the disk.
+    pub(crate) fn close(self) {
+        drop(self.writes);
+        let _ = self.thread.join();
+    }
+}
+
+struct Writer {
+    dir: Arc<Dir>,
+    journal: Journal,
+    compaction: Option<Compaction>,
+}
+
+/// A shorter journal in the making, and what has gone to the old one since it was begun.
+struct Compaction {
+    draft: JoinHandle<io::Result<Journal>>,
+    since: Vec<Edit>,
+}
+
+impl Writer {
+    fn write(&mut self, group: Vec<Write>) -> io::Result<()> {
+        let mut edits = Vec::new();
+        let mut shortening = None;
+        for mut write in group {
+            if write.clear {
+                // Nothing before it counts, and it cannot wait: the old journal lacks what it holds.
+                self.finish_compaction(true)?;
+                let mut stored = Stored::default();
+                Edit::of(write).apply(&mut stored);
+                self.journal = Journal::draft(&self.dir, Edit::making(stored), 0)?;
+                Journal::adopt(&self.dir)?;
+                (edits, shortening) = (Vec::new(), None);
+            } else {
+                // This checkpoint only sums up entries that are on the disk, so commits need not wait for it.
+                if let Some(checkpoint) = write.checkpoint.take() {
+                    shortening = Some(checkpoint);
+                }
+                edits.push(Edit::of(write));
+            }
+        }
+        if !edits.is_empty() {
+            self.journal.append(&edits)?;
+        }
+        match (&mut self.compaction, shortening) {
+            (Some(compaction), _) => compaction.since.extend(edits),
+            (None, Some(checkpoint)) => {
+                let (dir, end) = (self.dir.clone(), self.journal.end());
+                let draft = std::thread::Builder::new().name("compact".to_owned()).spawn(move || {
+                    let mut stored = read_until(&dir, end)?;
+                    stored.entries.retain(|index, _| *index > checkpoint.index());
+                    stored.checkpoint = Some(checkpoint.encode().into());
+                    // The next journal will likely grow as long as this one.
+                    Journal::draft(&dir, Edit::making(stored), end)
+                })?;
+                self.compaction = Some(Compaction { draft, since: Vec::new() });
+            }
+            (None, None) => {}
+        }
+        Ok(())
+    }
+
+    fn finish_compaction(&mut self, wait: bool) -> io::Result<()> {
+        let Some(Compaction { draft, since }) = self.compaction.take_if(|it| wait || it.draft.is_finished()) else {
+            return Ok(());
+        };
+        let mut journal = draft.join().map_err(|_| io::Error::other("compaction panicked"))??;
+        journal.append(&since)?;
+        Journal::adopt(&self.dir)?;
+        self.journal = journal;
+        Ok(())
+    }
+}
+
+fn read_until(dir: &Dir, end: u64) -> io::Result<Stored> {
+    let mut bytes = Vec::with_capacity(end as usize);
+    dir.open(journal::FILE)?.take(end).read_to_end(&mut bytes)?;
+    match journal::parse(&bytes) {
+        contents if contents.end == end => Ok(contents.stored),
+        journal::Contents { tail: Tail::Damaged(cause), .. } => Err(io::Error::other(cause)),
+        contents => Err(io::Error::other(format!("the journal cannot be read past byte {}", contents.end))),
+    }
+}
