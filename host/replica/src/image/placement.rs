@@ -212,7 +212,9 @@ impl Image {
     pub(super) fn move_component(&mut self, name: &Name, to: &Name) -> Answer {
         let owner = self.slot(name)?.owner.clone();
         let drained = self.node(to)?.drained;
-        let config = &self.definition.components[name];
+        let definition = self.definition.clone();
+        let config =
+            definition.components.get(name).ok_or_else(|| RefusalKind::Invalid.because("it is not defined"))?;
         if !config.nodes.contains(to) {
             let text = format!("`{name}` may not run on {to}; its nodes are: {}", choices(&config.nodes));
             return Err(RefusalKind::Invalid.because(text));

@@ -10,8 +10,10 @@ use crate::guard::takeover_after;
 use crate::op::Op;
 use crate::replica::Context;
 
-/// Entries that the leader's own steps may run ahead of the commit, or of any node that is up.
+/// Entries that the leader's own steps may run ahead of the commit.
 const RUN_AHEAD: u64 = 24;
+/// Entries that they may run ahead of any node that is up.
+const MOST_LAG: u64 = 4 * RUN_AHEAD;
 
 pub(super) struct Leading {
     pub(super) term: u64,
@@ -23,6 +25,8 @@ pub(super) struct Leading {
     answered: BTreeMap<u64, Duration>,
     /// For each I/O owner, when it last reported or became one. Its leases began no later.
     reported: BTreeMap<Name, Duration>,
+    /// Since when each id has been so far behind that steps wait for it.
+    lagging: BTreeMap<u64, Duration>,
     proposed: Vec<(u64, Op)>,
     pub(super) transfer_since: Option<Duration>,
     /// When each id was last sent an image.
@@ -39,6 +43,7 @@ impl Leading {
             next_beat: now + member.timing().heartbeat,
             answered: old.map(|seat| (seat.id, member.election.heard)).into_iter().collect(),
             reported: BTreeMap::new(),
+            lagging: BTreeMap::new(),
             proposed: Vec::new(),
             transfer_since: None,
             imaged: BTreeMap::new(),
@@ -95,8 +100,8 @@ impl Member {
     /// Whether steps must wait for the log, so that a busy machine leaves no node behind.
     pub(crate) fn is_congested(&self) -> bool {
         let up = self.image.seats.iter().filter(|(node, _)| self.tip.nodes.get(*node).is_some_and(|node| node.up));
-        let behind = |(_, seat): (_, &crate::op::Seat)| self.is_leader() && self.lag(seat.id) > 4 * RUN_AHEAD;
-        self.tip.index > self.image.index + RUN_AHEAD || up.into_iter().any(behind)
+        let mut others = up.map(|(_, seat)| seat.id).filter(|id| *id != self.id);
+        self.tip.index > self.image.index + RUN_AHEAD || (self.is_leader() && others.any(|id| self.lag(id) > MOST_LAG))
     }
 
     fn lead(&mut self, cx: &mut Context, now: Duration) -> Duration {
@@ -146,10 +151,15 @@ impl Member {
 
     fn suspect_nodes(&mut self, cx: &Context, now: Duration) -> Duration {
         let suspect = self.timing().suspect;
+        let stuck = self.stuck_behind(now);
         let up = || self.tip.nodes.iter().filter(|(_, node)| node.up).map(|(name, _)| name);
         let next =
             up().filter_map(|node| self.last_heard(cx, now, node)).map(|at| at + suspect).filter(|at| *at > now).min();
-        for node in up().filter(|node| !self.is_alive(cx, now, node, suspect)).cloned().collect::<Vec<_>>() {
+        for node in up()
+            .filter(|node| stuck.contains(node) || !self.is_alive(cx, now, node, suspect))
+            .cloned()
+            .collect::<Vec<_>>()
+        {
             let silence = now.saturating_sub(self.last_heard(cx, now, &node).unwrap_or(now));
             let since = MachineTime(self.machine_time(now).0.saturating_sub(silence.as_micros() as u64));
             if let Some(seat) = self.image.seats.get(&node) {
@@ -160,11 +170,23 @@ impl Member {
         next.unwrap_or(Duration::MAX)
     }
 
+    /// The nodes that answer but stay far behind, as one with a stalled disk does. The machine must not wait for them.
+    fn stuck_behind(&mut self, now: Duration) -> Vec<Name> {
+        let patience = self.timing().suspect;
+        let behind: Vec<_> = self.image.seats.iter().filter(|(_, seat)| self.lag(seat.id) > MOST_LAG).collect();
+        let Some(leading) = &mut self.leading else { return Vec::new() };
+        leading.lagging.retain(|id, _| behind.iter().any(|(_, seat)| seat.id == *id));
+        let stuck = behind
+            .into_iter()
+            .filter(|(_, seat)| seat.id != self.id && now >= *leading.lagging.entry(seat.id).or_insert(now) + patience);
+        stuck.map(|(node, _)| node.clone()).collect()
+    }
+
     fn admit_proposals(&mut self, cx: &Context, now: Duration) {
         let proposed = self.leading.as_mut().map(|leading| std::mem::take(&mut leading.proposed));
         for (id, op) in proposed.into_iter().flatten() {
             let premature = matches!(&op, Op::Join { node, .. }
-                if self.lag(id) > 2 * RUN_AHEAD || !self.is_alive(cx, now, node, self.timing().suspect));
+                if self.lag(id) > MOST_LAG / 2 || !self.is_alive(cx, now, node, self.timing().suspect));
             if !premature {
                 self.propose_report(now, op);
             }
