@@ -21,6 +21,8 @@ pub(crate) struct DeviceState {
     /// The outputs that the last owner must have driven away from their safe values. If the device
     /// has one of them safe, that owner gave up, or the device's own watchdog did.
     pub(crate) expected: BTreeSet<Name>,
+    /// Those outputs as they were when the owner was lost, until it reports again.
+    left_driven: Option<BTreeSet<Name>>,
     /// Whether the owner has reported on it.
     pub(super) heard: bool,
     pub(super) error: Option<String>,
@@ -36,7 +38,14 @@ impl Image {
         let Some(new) = known.and_then(|known| items.get(known..)).filter(|new| !new.is_empty()) else { return false };
         node.reported += new.len() as u64;
         (node.reported_at, node.silent) = (self.time, false);
+        let up = node.up;
+        for device in self.devices.values_mut().filter(|device| device.owner.as_ref() == Some(name)) {
+            device.left_driven = None;
+        }
         new.iter().for_each(|item| self.item(name, item));
+        if !up {
+            self.note_left_driven(name);
+        }
         true
     }
 
@@ -123,6 +132,7 @@ impl Image {
         let Some(node) = self.nodes.get_mut(name).filter(|node| !node.silent) else { return false };
         node.silent = true;
         node.doubted += 1;
+        self.note_left_driven(name);
         let definition = self.definition.clone();
         // Outputs on the silent node cannot move anyway, and its successor reads before it writes.
         let others_drive =
@@ -138,6 +148,22 @@ impl Image {
             }
         }
         true
+    }
+
+    /// Remembers which outputs a lost owner may have been driving. It may give up on them unheard, and
+    /// what is committed from here on does not reach it. In doubt an output counts, which errs towards a hold.
+    pub(super) fn note_left_driven(&mut self, node: &Name) {
+        for (name, config) in &self.definition.devices {
+            let driven = config.outputs.iter().filter(|(address, point)| {
+                point.safe_value().zip(self.target(address)).is_some_and(|(safe, target)| safe != target)
+            });
+            let driven = driven.map(|(address, _)| address.clone()).collect();
+            if let Some(device) = self.devices.get_mut(name).filter(|device| device.owner.as_ref() == Some(node)) {
+                // An owner that never read the device has not found out how the one before it left.
+                let left = if device.heard { driven } else { &driven | &device.expected };
+                device.left_driven.get_or_insert(left);
+            }
+        }
     }
 
     /// A new process runs as this node, and has driven safe values on the devices that are its alone.
@@ -168,8 +194,9 @@ impl Image {
         let margin = renew_every(self.definition.timing.hold);
         let outputs = self.definition.devices.get(name).into_iter().flat_map(|config| config.outputs.keys());
         let expected = outputs.filter(|address| self.driven_since(address).is_some_and(|since| since + margin <= seen));
-        let expected = expected.cloned().collect();
+        let expected: BTreeSet<Name> = expected.cloned().collect();
         let device = self.devices.entry(name.clone()).or_default();
+        let expected = device.left_driven.take().unwrap_or(expected);
         device.epoch += 1;
         (device.leaving, device.heard, device.expected) = (false, false, expected);
         self.news.regranted = true;

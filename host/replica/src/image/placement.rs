@@ -77,6 +77,7 @@ impl Image {
         (node.up, node.since) = (false, self.time);
         self.record(Happening::Node { node: name.clone(), up: false });
         self.raise_alarm(&format!("node.{name}"), "down", &format!("{name} is down"));
+        self.note_left_driven(name);
         self.evict(name, since);
         self.settle_all();
         true
