@@ -69,6 +69,8 @@ impl Plant {
             version: 0,
         };
         plant.define(definition)?;
+        // A sensor that is on from the beginning has not turned on.
+        plant.wires.values_mut().for_each(|wire| wire.edges = 0);
         Ok(plant)
     }
 
