@@ -1,1 +1,6 @@
-//! Whole-system tests and benchmarks.
+//! What the virtual-time tests and the fault hunter share, and the hunter itself.
+
+pub mod hunt;
+mod packages;
+
+pub use packages::{find, load, sandbox};

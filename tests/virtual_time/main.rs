@@ -1,0 +1,3 @@
+//! Whole machines in virtual time, judged by what their plants saw.
+
+mod examples;
