@@ -1,5 +1,6 @@
 //! The `imc` command. Exit status: 0 done, 1 refused or failed, 2 wrong usage.
 
+mod changes;
 mod client;
 mod launch;
 mod output;
@@ -20,6 +21,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     // This fails only if a provider is installed already.
+    #[allow(deprecated, reason = "ring is the one TLS back end of the whole tree")]
     let _ = rustls::crypto::ring::default_provider().install_default();
     match Cli::parse().verb.run() {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,6 +1,7 @@
 //! What reaches the terminal. Text from packages, files and peers must not be able to control it.
 
 use std::io::{self, Write};
+use std::ops::ControlFlow;
 
 use serde::Serialize;
 
@@ -16,14 +17,23 @@ impl Format {
     /// Prints `value` as JSON, or else the text.
     pub(crate) fn print(self, value: &impl Serialize, text: impl FnOnce() -> String) -> anyhow::Result<()> {
         if self.json {
-            // JSON escapes only the controls below a space, and a terminal obeys others too.
-            let json = serde_json::to_string_pretty(value)?;
-            write_line(io::stdout(), &escape(&json, |c| format!("\\u{:04x}", u32::from(c))));
+            write_line(io::stdout(), &inert_json(&serde_json::to_string_pretty(value)?));
         } else {
             say(&text());
         }
         Ok(())
     }
+
+    /// Prints the next item of an endless series, as JSON on one line. Breaks once nobody reads.
+    pub(crate) fn print_next(self, value: &impl Serialize, text: impl FnOnce() -> String) -> ControlFlow<()> {
+        let line = if self.json { inert_json(&serde_json::json!(value).to_string()) } else { inert(&text()) };
+        if writeln!(io::stdout(), "{line}").is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+/// Prints text of imc's own making on stdout, tabs and all.
+pub(crate) fn verbatim(text: &str) {
+    write_line(io::stdout(), text);
 }
 
 /// Prints a line on stdout.
@@ -54,6 +64,17 @@ pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<I
         cells.trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// As [`table`], or else says that there are no `things`.
+pub(crate) fn list<const N: usize>(things: &str, header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let mut rows = rows.peekable();
+    if rows.peek().is_some() { table(header, rows) } else { format!("no {things}") }
+}
+
+/// JSON escapes only the controls below a space, and a terminal obeys others too.
+fn inert_json(json: &str) -> String {
+    escape(json, |c| format!("\\u{:04x}", u32::from(c)))
 }
 
 fn inert(text: &str) -> String {

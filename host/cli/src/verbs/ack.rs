@@ -1,9 +1,24 @@
 //! `imc ack`
 
-/// Acknowledge alarms
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use imc_contract::Name;
+use imc_replica::Command;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`imc ack` is not built yet")
+use crate::client::Target;
+
+/// Acknowledge an alarm
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  imc ack h1:timeout")]
+pub(crate) struct Args {
+    /// The alarm, as `imc alarms` lists it
+    #[arg(required_unless_present = "all")]
+    alarm: Option<Name>,
+    /// Acknowledge every alarm
+    #[arg(long, conflicts_with = "alarm")]
+    all: bool,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    args.target.give(&Command::Acknowledge { alarm: args.alarm })
 }

@@ -1,9 +1,20 @@
 //! `imc completions`
 
-/// Print shell completions
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use clap::CommandFactory;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`imc completions` is not built yet")
+use crate::output;
+
+/// Print a script that makes a shell complete imc's verbs and options
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  imc completions bash > ~/.local/share/bash-completion/completions/imc")]
+pub(crate) struct Args {
+    /// The shell
+    shell: clap_complete::Shell,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut crate::Cli::command(), "imc", &mut script);
+    output::verbatim(&String::from_utf8(script)?);
+    Ok(())
 }

@@ -1,9 +1,20 @@
 //! `imc enable`
 
-/// Put a component back into service
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use imc_contract::Name;
+use imc_replica::Command;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`imc enable` is not built yet")
+use crate::client::Target;
+
+/// Put a disabled component back in service
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  imc enable h3")]
+pub(crate) struct Args {
+    /// The component
+    component: Name,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    args.target.give(&Command::Enable { component: args.component, enabled: true })
 }

@@ -1,9 +1,17 @@
 //! `imc jog`
 
-/// Move one device by hand, in manual mode
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use super::command::Tell;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`imc jog` is not built yet")
+/// Move one device by hand
+///
+/// This takes manual mode: `imc start --manual`. Jogging another component stops the last one.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  imc jog h1 extend")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    tell: Tell,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    args.tell.run(|command| command.jog)
 }
