@@ -8,7 +8,6 @@ use indexmap::IndexMap;
 
 use crate::groups::{Flat, at_most};
 use crate::read::At;
-use crate::tree::Kind;
 use crate::{Node, Role};
 
 /// Every node has a connection to every other. A larger plant is several machines.
@@ -97,7 +96,7 @@ pub(crate) fn read_owners(owned: At<'_>, flat: &Flat, nodes: &Nodes, roles: &[Ro
         return able;
     };
     let help = || format!("the nodes that can are: {}", choices(&able));
-    if matches!(&list.item.kind, Kind::List(items) if items.is_empty()) {
+    if list.items().is_empty() {
         list.error(format!("no node may {work} `{}`", owned.key), help());
     }
     let mut owners = Vec::new();

@@ -104,12 +104,14 @@ impl Reader<'_, '_> {
         }
         let plain = conditions.iter().all(|condition| condition.is);
         let outputs = Vec::from_iter(conditions.into_iter().map(|condition| condition.signal)).try_into().ok();
-        outputs.filter(|_| plain).or_else(|| at.takes(&format!("{wanted}, without `!`")))
+        outputs
+            .filter(|_| plain)
+            .or_else(|| at.fail(format!("`{}` takes {wanted}", at.key), "name exactly that many, without `!`"))
     }
 
     /// Reads a list such as `["v*.retracted", "!door"]`.
     fn conditions(&mut self, list: At<'_>, rule: &str) -> Option<Vec<Condition>> {
-        if matches!(&list.item.kind, Kind::List(items) if items.is_empty()) {
+        if list.items().is_empty() {
             return list.fail(format!("`{}` is empty", list.key), "name at least one signal");
         }
         let mut conditions = Vec::new();
