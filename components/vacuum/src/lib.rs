@@ -37,7 +37,12 @@ pub enum Jog {
 pub enum Timer {
     /// The sensor has not followed the valve.
     Response,
+    /// The switch has had time to show a part that sealed just as a grip was given up.
+    Settled,
 }
+
+/// Longer than a poll and a failover.
+const SETTLE: Span = Span::millis(100);
 
 /// What became of the part that was last gripped.
 #[data]
@@ -57,6 +62,13 @@ pub struct Vacuum {
     current: Option<Request<GripSkill>>,
     sucking: bool,
     load: Load,
+    /// Whether the grip has been given up. It fails only once the cup is empty, as it may then be moved.
+    given_up: bool,
+}
+
+fn late(cx: &Cx<Params>, skill: GripSkill) -> String {
+    let action = if skill == GripSkill::Grip { "grip a part" } else { "release its part" };
+    format!("{} did not {action} within {}", cx.name(), cx.params.timeout)
 }
 
 impl Vacuum {
@@ -68,18 +80,23 @@ impl Vacuum {
             cx.clear("timeout");
             cx.clear("lost");
         }
+        self.given_up = false;
         cx.cancel_timer(&Timer::Response);
+        cx.cancel_timer(&Timer::Settled);
         cx.finish(&job, outcome);
     }
 
-    fn watch(&mut self, cx: &Context) {
+    fn watch(&mut self, cx: &Cx<Params>) {
         let lost = || format!("{} lost its part", cx.name());
         match self.current.as_ref().map(|current| current.skill) {
             None if self.load == Load::Held && cx.is_off(GRIPPED) => {
                 self.load = Load::Lost;
                 cx.raise("lost", &lost());
             }
-            Some(GripSkill::Grip) if cx.is_on(GRIPPED) => self.end(cx, Ok(json!({}))),
+            Some(_) if self.given_up && !cx.is_set(&Timer::Settled) && cx.is_off(GRIPPED) => {
+                self.end(cx, Err(Failure::failed(late(cx, GripSkill::Grip))));
+            }
+            Some(GripSkill::Grip) if cx.is_on(GRIPPED) && !self.given_up => self.end(cx, Ok(json!({}))),
             Some(GripSkill::Release) if self.load == Load::Lost => self.end(cx, Err(Failure::failed(lost()))),
             Some(GripSkill::Release) if cx.is_off(GRIPPED) => self.end(cx, Ok(json!({}))),
             Some(_) => cx.in_service().unwrap_or_else(|why| self.end(cx, Err(Failure::failed(why)))),
@@ -107,11 +124,17 @@ impl Component for Vacuum {
         self.waiting.cancel(cx, &job);
     }
 
-    fn timer(&mut self, cx: &Cx<Params>, _: Timer) {
-        let action = if self.sucking { "grip a part" } else { "release its part" };
-        let reason = format!("{} did not {action} within {}", cx.name(), cx.params.timeout);
+    fn timer(&mut self, cx: &Cx<Params>, timer: Timer) {
+        let Some(Request { skill, .. }) = self.current.as_ref().filter(|_| timer == Timer::Response) else { return };
+        let reason = late(cx, *skill);
         cx.raise("timeout", &reason);
-        self.end(cx, Err(Failure::failed(reason)));
+        if *skill == GripSkill::Grip && !self.given_up {
+            self.given_up = true;
+            cx.set_timeout(&Timer::Settled, SETTLE);
+            cx.set_timeout(&Timer::Response, SETTLE + cx.params.timeout);
+        } else {
+            self.end(cx, Err(Failure::failed(reason)));
+        }
     }
 
     fn acknowledged(&mut self, cx: &Cx<Params>, alarm: &str) {
@@ -138,7 +161,7 @@ impl Component for Vacuum {
             self.watch(cx);
         }
         if let Some(current) = self.current.as_ref().filter(|_| cx.may_move()) {
-            self.sucking = current.skill == GripSkill::Grip;
+            self.sucking = current.skill == GripSkill::Grip && !self.given_up;
         }
         cx.set(SUCTION, self.sucking);
     }
@@ -179,6 +202,18 @@ mod tests {
         bench.fault("cup", "no-part", true);
         assert_eq!(bench.run("cup", "grip", json!({})), Err(Failure::failed("cup did not grip a part within 1s")));
         assert!(!bench.is_on("cup", SUCTION));
+    }
+
+    #[test]
+    fn a_grip_that_times_out_as_the_part_seals_ends_with_an_empty_cup() {
+        for millis in [899, 900, 901] {
+            let mut bench = cup();
+            bench.fault("cup", "no-part", true);
+            let grip = bench.order("cup", "grip", json!({}));
+            bench.wait(Span::millis(millis));
+            bench.fault("cup", "no-part", false);
+            assert_eq!(bench.finish(&grip).is_ok(), bench.plant("cup")["holding"] == true);
+        }
     }
 
     #[test]
