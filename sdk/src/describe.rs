@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::verbs::{parse, text};
+use crate::json::{parse, text};
 use crate::{Call, Model, Package, Span, Table, decode};
 
 /// A type that can describe itself. `#[schema]` implements it.

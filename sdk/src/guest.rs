@@ -8,7 +8,7 @@ use bindings::imc::component::{clock, outputs, publish, send, types};
 
 use crate::event::{Effect, Event, Message, Setup};
 use crate::instance::{Instance, create};
-use crate::verbs::{parse, text};
+use crate::json::{parse, text};
 use crate::{
     Call, Cause, Failure, FailureKind, Job, Level, Offer, Package, Reason, Request, Sample, Span, Time, Value,
 };

@@ -2,7 +2,7 @@
 
 use crate::context::Memory;
 use crate::event::{Effect, Event, Message, Setup};
-use crate::verbs::{parse, text};
+use crate::json::{parse, text};
 use crate::{Call, Component, Context, Cx, Failure, Level, Model, Package, Schema, Table, Time, Value, Verbs, decode};
 
 /// The version of what the SDK saves around a component's own state.

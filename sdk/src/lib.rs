@@ -45,6 +45,7 @@ mod event;
 pub mod guest;
 mod instance;
 mod job;
+mod json;
 mod model;
 mod negotiate;
 mod port;
@@ -58,6 +59,7 @@ pub use describe::{Schema, describe};
 pub use event::{Cause, Level, Reason};
 pub use imc_sdk_macros::{component, data, model, ports, schema};
 pub use job::{Failure, FailureKind, Job, Offer, Outcome, Queue, Request};
+pub use json::{decode, encode};
 pub use model::Model;
 pub use negotiate::{Bid, Reservations, Tender};
 pub use port::{Family, Link, Ports, Sample, Signal, SignalValue};
@@ -65,7 +67,7 @@ pub use serde;
 pub use serde_json::{Value, json};
 pub use table::Table;
 pub use time::{Span, Time};
-pub use verbs::{Call, Verbs, decode, encode};
+pub use verbs::{Call, Verbs};
 
 // The macros name this crate, and it uses them itself.
 extern crate self as imc_sdk;

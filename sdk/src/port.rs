@@ -153,7 +153,7 @@ pub struct Ports {
 
 impl Ports {
     pub(crate) fn signal_specs(&self) -> Vec<Value> {
-        match crate::verbs::parse(self.signals) {
+        match crate::json::parse(self.signals) {
             Ok(Value::Array(specs)) => specs,
             _ => Vec::new(),
         }

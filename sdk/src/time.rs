@@ -50,7 +50,7 @@ impl Span {
     fn parse(text: &str) -> Option<Self> {
         let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
         let (_, length) = UNITS.iter().find(|(name, _)| *name == unit)?;
-        Some(Self(*length).times(crate::verbs::parse(number).ok()?.as_f64()?))
+        Some(Self(*length).times(crate::json::parse(number).ok()?.as_f64()?))
     }
 }
 

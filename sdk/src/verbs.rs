@@ -4,28 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-/// Reads a typed value out of JSON, such as the outcome of a job.
-pub fn decode<T: DeserializeOwned>(value: &Value) -> Result<T, String> {
-    T::deserialize(value).map_err(|error| error.to_string())
-}
-
-/// Writes a typed value as JSON.
-///
-/// # Panics
-///
-/// If it holds a map whose keys are neither text nor numbers.
-pub fn encode<T: Serialize + ?Sized>(value: &T) -> Value {
-    // By way of text, so that each type is compiled for one serializer only.
-    parse(&text(value)).expect("JSON reads back")
-}
-
-pub(crate) fn text<T: Serialize + ?Sized>(value: &T) -> String {
-    serde_json::to_string(value).unwrap_or_else(|_| panic!("the keys of a map must be text or numbers"))
-}
-
-pub(crate) fn parse(json: &str) -> Result<Value, String> {
-    serde_json::from_str(json).map_err(|error| error.to_string())
-}
+use crate::json::{decode, encode, parse, text};
 
 /// A name with arguments: a skill, command, timer or note that no enum spells out.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -85,7 +64,7 @@ pub trait Verbs: Serialize + DeserializeOwned {
 
     /// The variant that `call` names.
     fn from_call(call: &Call) -> Result<Self, String> {
-        decode(&Value::String(call.name.clone())).or_else(|_| decode(&call.to_variant()))
+        decode(&call.to_variant())
     }
 }
 

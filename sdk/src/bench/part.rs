@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::event::Setup;
 use crate::instance::{Instance, create};
-use crate::verbs::parse;
+use crate::json::parse;
 use crate::{Link, Package, Ports, Signal, Table, describe};
 
 /// One component, as a machine file would declare it.

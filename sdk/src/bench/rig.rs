@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::part::{Code, Part, names};
 use crate::event::{Effect, Event, Message, Setup};
-use crate::verbs::parse;
+use crate::json::parse;
 use crate::{Job, Offer, Outcome, Sample, Table, Time};
 
 /// More steps than this with no time passing are components that talk in a circle.

@@ -11,7 +11,7 @@ use std::ops::Deref;
 use serde_json::Value;
 
 use crate::event::{Effect, Event, Message, Setup};
-use crate::verbs::text;
+use crate::json::text;
 use crate::{Level, Link, Table, Time, Verbs, data};
 
 /// A handler's [`Context`], with the parameters.

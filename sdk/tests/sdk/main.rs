@@ -1,0 +1,4 @@
+//! The SDK as a vendor meets it.
+
+mod conversation;
+mod data;
