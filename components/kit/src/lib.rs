@@ -2,5 +2,9 @@
 //!
 //! This crate is a library, and no package.
 
+pub mod cans;
 pub mod manipulator;
+pub mod mechanism;
+pub mod station;
+pub mod transport;
 pub mod travel;
