@@ -2,6 +2,7 @@
 
 mod changes;
 mod client;
+mod conformance;
 mod launch;
 mod output;
 mod project;

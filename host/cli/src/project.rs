@@ -26,6 +26,13 @@ pub(crate) struct MachineArg {
     pub(crate) file: PathBuf,
 }
 
+impl MachineArg {
+    /// Whether it names no file but the default one.
+    pub(crate) fn is_default(&self) -> bool {
+        self.file.as_os_str() == DEFAULT_FILE
+    }
+}
+
 /// A valid machine and the bytes of its packages.
 pub(crate) struct Project {
     pub(crate) definition: Definition,
@@ -85,7 +92,7 @@ pub(crate) fn open(machine: &MachineArg) -> anyhow::Result<(MachineFile, Resolve
 
 /// The machine's resolver, for a verb that also works where there is no machine.
 pub(crate) fn resolver(machine: &MachineArg) -> anyhow::Result<Resolver> {
-    if machine.file.as_os_str() == DEFAULT_FILE && !machine.file.exists() {
+    if machine.is_default() && !machine.file.exists() {
         return Ok(Resolver::without_machine(notify));
     }
     open(machine).map(|(_, resolver)| resolver)

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{anyhow, ensure};
+use anyhow::ensure;
 use imc_registry::{Location, Published, Registry, SecretKey};
-use imc_vendor::conformance::{self, Options};
 
+use crate::conformance::{CheckArgs, DEFAULT_SEED};
 use crate::output::Format;
-use crate::project::notify;
+use crate::project::{MachineArg, notify};
 
 /// Check a package's conformance, sign it, and publish it under its own name and version
 ///
@@ -25,6 +25,10 @@ pub(crate) struct Args {
     registry: Location,
     #[command(flatten)]
     format: Format,
+    #[command(flatten)]
+    check: CheckArgs,
+    #[command(flatten)]
+    machine: MachineArg,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -32,8 +36,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let key = SecretKey::load(&args.key, notify)?;
     let registry = Registry::open(args.registry, notify)?;
 
-    let checked = conformance::check(&wasm, &Options::default());
-    let report = checked.map_err(|error| anyhow!("{} {error}", args.wasm.display()))?;
+    let report = args.check.run(&args.wasm.to_string_lossy(), &wasm, &args.machine, DEFAULT_SEED)?;
     ensure!(report.passed, "{} fails its conformance check, and is not published\n\n{report}", description.title());
 
     let published = registry.publish(&wasm, &key)?;

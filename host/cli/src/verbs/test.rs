@@ -10,17 +10,19 @@ use imc_registry::Resolved;
 use imc_sim::{Outcome, Suite, in_parallel};
 use serde_json::json;
 
+use crate::conformance::{CheckArgs, DEFAULT_SEED};
 use crate::output::{self, Format};
 use crate::project::{self, MachineArg};
 
 /// Failures that are shown with the events that led up to them. The rest are only named.
 const EXPLAINED: usize = 3;
 
-/// Run a machine's scenarios in virtual time
+/// Run a machine's scenarios in virtual time, or check a package's conformance
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  imc test machine.toml --only 'light curtain' --trace")]
+#[command(after_help = "Example:\n  imc test machine.toml --only 'light curtain' --trace\n  imc test counter.wasm")]
 pub(crate) struct Args {
-    /// A machine file, its folder or one scenario file [default: the machine file]
+    /// A machine file, its folder or one scenario file; or a .wasm file, VENDOR/NAME or a Rust component's folder
+    /// [default: the component in this folder, or else the machine file]
     target: Option<PathBuf>,
     #[command(flatten)]
     machine: MachineArg,
@@ -28,7 +30,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "TEXT")]
     only: Option<String>,
     /// The seed of the first run
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, default_value_t = DEFAULT_SEED)]
     seed: u64,
     /// Run each scenario with this many seeds, whatever it says itself
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
@@ -38,9 +40,43 @@ pub(crate) struct Args {
     trace: bool,
     #[command(flatten)]
     format: Format,
+    #[command(flatten)]
+    check: CheckArgs,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let here = args.machine.is_default().then_some(Path::new("."));
+    match args.target.as_deref().or(here).filter(|target| is_package(target)) {
+        Some(package) => test_package(package, &args),
+        None => test_machine(&args),
+    }
+}
+
+fn is_package(target: &Path) -> bool {
+    let has_extension = |wanted| target.extension().is_some_and(|it| it.eq_ignore_ascii_case(wanted));
+    let is_name = || matches!(target.to_string_lossy().parse(), Ok(Use::Named { .. }));
+    has_extension("wasm")
+        || target.join("Cargo.toml").is_file()
+        || (!target.exists() && !has_extension("toml") && is_name())
+}
+
+fn test_package(target: &Path, args: &Args) -> anyhow::Result<()> {
+    let for_machines = args.only.is_some() || args.runs.is_some() || args.trace;
+    ensure!(!for_machines, "`--only`, `--runs` and `--trace` are for a machine's scenarios, and this is a package");
+    let name = target.to_string_lossy();
+    let wasm = if target.is_dir() {
+        imc_vendor::build(target)?.wasm.into()
+    } else {
+        project::package(&args.machine, &name)?.2
+    };
+    let report = args.check.run(&name, &wasm, &args.machine, args.seed)?;
+    args.format.print(&report, || report.to_string())?;
+    ensure!(report.passed, "{} fails its conformance check", report.package);
+    Ok(())
+}
+
+fn test_machine(args: &Args) -> anyhow::Result<()> {
+    ensure!(!args.check.is_used(), "`--param`, `--like` and `--sequences` are for a package; name one");
     let suite = load(args.target.as_ref().unwrap_or(&args.machine.file), args.only.as_deref())?;
     let (mut outcomes, mut failed) = (Vec::new(), 0);
     let report = |outcome: Outcome| {
