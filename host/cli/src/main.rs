@@ -3,7 +3,9 @@
 mod changes;
 mod client;
 mod conformance;
+mod demo;
 mod launch;
+mod logs;
 mod output;
 mod project;
 mod verbs;

@@ -1,9 +1,42 @@
 //! `imc backup`
 
-/// Save the machine's state and packages to a file
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use std::path::PathBuf;
 
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`imc backup` is not built yet")
+use anyhow::{Context, ensure};
+use imc_node::{Backup, Folder};
+
+use crate::client;
+use crate::output::Format;
+use crate::project::MachineArg;
+use crate::verbs::recover::Holdings;
+
+/// Save the machine's state, orders, definition and packages to one file
+///
+/// The machine goes on running. `imc restore` reads the file.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  imc backup monday.imcbackup")]
+pub(crate) struct Args {
+    /// The file to write
+    file: PathBuf,
+    /// Read the data folder of a node that is not running, instead of asking the machine
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    #[command(flatten)]
+    machine: MachineArg,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let path = args.file.display().to_string();
+    if let Ok(old) = std::fs::read(&args.file) {
+        ensure!(old.is_empty() || Backup::is_one(&old), "{path} exists and is no backup; choose another name");
+    }
+    let backup = match &args.data {
+        Some(data) => Folder::existing(data)?.backup()?,
+        None => Backup::decode("the node's answer", &client::connect(&args.machine)?.backup()?)?,
+    };
+    imc_registry::write_secret(&args.file, &backup.encode()).context("cannot write the backup")?;
+    let holdings = Holdings::of(&backup.checkpoint);
+    args.format.print(&holdings, || format!("saved to {path}:\n{holdings}"))
 }

@@ -1,1 +1,0 @@
-//! Starts and ends the processes of a machine that runs on this computer.
