@@ -363,7 +363,8 @@ impl Replica {
     }
 
     fn pursue_retirement(&mut self, now: Duration) -> Duration {
-        let member = self.life.member().filter(|member| member.is_led(now, member.image.definition.timing.suspect * 2));
+        // Giving up the lead leaves this node without a leader for a moment, which is no reason to stop trying.
+        let member = self.life.member().filter(|it| it.unled_for(now) < it.image.definition.timing.suspect * 4);
         match self.retirement {
             None | Some(Retirement::Over) => Duration::MAX,
             Some(Retirement::HandingOver { until }) => {
