@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use cap_std::fs::Dir;
 use imc_contract::{Digest, Level};
-use imc_replica::{Happening, Note};
+use imc_replica::{Happening, Note, Replica};
 use sd_notify::NotifyState;
 use tokio::sync::broadcast::{self, error::RecvError};
 use tokio::task::spawn_blocking;
@@ -71,7 +71,7 @@ pub(crate) async fn keep_definition(node: Handle, dir: Arc<Dir>) -> Result<(), E
     let mut changes = node.definition();
     loop {
         // Until then it may be that of a file which no machine was founded on, and which is then mended.
-        while !node.with(|replica, now| replica.status(now).live).await? {
+        while !node.with(Replica::is_live).await? {
             sleep(ASK_AGAIN).await;
         }
         let (definition, dir) = (changes.borrow_and_update().clone(), dir.clone());
@@ -99,7 +99,7 @@ pub(crate) async fn keep_packages(
             since = Instant::now();
         } else if since.elapsed() > SETTLED {
             since = Instant::now();
-            if node.status().await?.live {
+            if node.with(Replica::is_live).await? {
                 let packages = packages.clone();
                 let _ = spawn_blocking(move || packages.tidy()).await;
             }

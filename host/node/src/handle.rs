@@ -109,7 +109,7 @@ impl Handle {
     /// The bytes of a [`Backup`] of the machine as it is committed now.
     pub async fn backup(&self) -> Result<Vec<u8>, Error> {
         let packages = self.shared.packages.clone();
-        let look = move |replica: &Replica, now| (replica.status(now).live, replica.checkpoint(), packages.wanted());
+        let look = move |replica: &Replica, now| (replica.is_live(now), replica.checkpoint(), packages.wanted());
         let (live, checkpoint, wanted) = self.with(look).await?;
         if !live {
             let advice = "try another node, or stop this one and back up its data folder";

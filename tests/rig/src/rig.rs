@@ -16,7 +16,7 @@ use nix::sys::signal::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Network, PATIENCE, Process, until, wait};
+use crate::{Network, Process, until, wait};
 
 /// Lines of each log that a failed test prints.
 const LOG_TAIL: usize = 40;
@@ -177,6 +177,7 @@ impl Rig {
         let mut plant = Process::spawn(command.stdout(Stdio::piped()).stderr(self.log_file("plant")));
         let address = BufReader::new(plant.child.stdout.as_mut().unwrap()).lines().next();
         self.plant = Some((address.expect("the plant did not start").unwrap(), plant));
+        self.plant().report().unwrap();
     }
 
     /// `HOST:PORT` of the plant.
@@ -304,9 +305,12 @@ impl Rig {
     /// Waits for an order to end.
     #[track_caller]
     pub fn finish(&self, id: &str) -> Order {
-        let order = self.client.wait_for_order(id, Some(PATIENCE)).unwrap();
-        assert!(!order.state.is_open(), "the order does not end: {order:?}");
-        order
+        until("an order to end", || {
+            let order = self.client.order(id).ok()?;
+            let held = || self.client.status().is_ok_and(|status| status.live && status.state == State::Held);
+            assert!(!(order.state.is_open() && held()), "the machine is held with an order open: {order:?}");
+            (!order.state.is_open()).then_some(order)
+        })
     }
 
     /// All that the processes of this name have logged.
@@ -329,6 +333,10 @@ impl Drop for Rig {
             let log = self.log(&name);
             let lines: Vec<_> = log.lines().collect();
             eprintln!("---- {name}\n{}", lines[lines.len().saturating_sub(LOG_TAIL)..].join("\n"));
+        }
+        if let Ok(Status { state, reason, live, alarms, .. }) = self.client.status() {
+            let alarms: Vec<_> = alarms.iter().map(|alarm| (&alarm.id, &alarm.text)).collect();
+            eprintln!("---- {state} ({reason:?}), live: {live}, alarms: {alarms:#?}");
         }
         if std::env::var_os("IMC_KEEP").is_some() {
             self.folder.disable_cleanup(true);

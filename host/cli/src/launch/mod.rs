@@ -15,6 +15,7 @@ use anyhow::{Context, bail};
 use imc_contract::Name;
 use imc_machine::Definition;
 use imc_node::{Authority, Disturbance};
+use imc_sim::PlantClient;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
@@ -24,6 +25,8 @@ use crate::{client, output};
 
 /// How long nodes get to write safe values and end, before they are killed.
 const LAST_WORDS: Duration = Duration::from_secs(10);
+
+const POLL: Duration = Duration::from_millis(10);
 
 /// Lines of a process's log that are kept, to show why it failed.
 const LOG_TAIL: usize = 8;
@@ -91,7 +94,13 @@ impl Launch {
             let Some(address) = plant.child.stdout.take().and_then(|stdout| lines(stdout).next()) else {
                 bail!("the plant did not start:\n{}", plant.end(Instant::now()));
             };
+            // It answers once its models are compiled, and until then would pass for a faulty device.
+            let client = PlantClient::new(&address);
+            let answer = thread::spawn(move || client.report());
             launch.plant = Some((address, plant));
+            while !answer.is_finished() {
+                launch.attend(POLL)?;
+            }
         }
         launch.include(nodes)?;
         Ok(launch)
@@ -209,7 +218,7 @@ impl Process {
     /// Kills it if it still runs at the deadline, and returns the end of its log.
     fn end(mut self, deadline: Instant) -> String {
         while Instant::now() < deadline && matches!(self.child.try_wait(), Ok(None)) {
-            thread::sleep(Duration::from_millis(10));
+            thread::sleep(POLL);
         }
         let _ = self.child.kill();
         let _ = self.child.wait();

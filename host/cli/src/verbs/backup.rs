@@ -17,7 +17,8 @@ use crate::verbs::recover::Holdings;
 #[command(after_help = "Example:\n  imc backup monday.imcbackup")]
 pub(crate) struct Args {
     /// The file to write
-    file: PathBuf,
+    #[arg(value_name = "FILE")]
+    backup: PathBuf,
     /// Read the data folder of a node that is not running, instead of asking the machine
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
@@ -28,15 +29,15 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let path = args.file.display().to_string();
-    if let Ok(old) = std::fs::read(&args.file) {
+    let path = args.backup.display().to_string();
+    if let Ok(old) = std::fs::read(&args.backup) {
         ensure!(old.is_empty() || Backup::is_one(&old), "{path} exists and is no backup; choose another name");
     }
     let backup = match &args.data {
         Some(data) => Folder::existing(data)?.backup()?,
         None => Backup::decode("the node's answer", &client::connect(&args.machine)?.backup()?)?,
     };
-    imc_registry::write_secret(&args.file, &backup.encode()).context("cannot write the backup")?;
+    imc_registry::write_secret(&args.backup, &backup.encode()).context("cannot write the backup")?;
     let holdings = Holdings::of(&backup.checkpoint);
     args.format.print(&holdings, || format!("saved to {path}:\n{holdings}"))
 }

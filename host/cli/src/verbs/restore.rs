@@ -18,7 +18,8 @@ use crate::verbs::recover::{Consent, Holdings, next_steps};
 #[command(after_help = "Example:\n  imc restore monday.imcbackup --name plc-a --data /var/lib/imc/plc-a")]
 pub(crate) struct Args {
     /// What `imc backup` wrote
-    file: PathBuf,
+    #[arg(value_name = "FILE")]
+    backup: PathBuf,
     /// The node that is to found the machine
     #[arg(long)]
     name: Name,
@@ -34,8 +35,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let path = args.file.display().to_string();
-    let backup = Backup::decode(&path, &std::fs::read(&args.file).with_context(|| format!("cannot read {path}"))?)?;
+    let path = args.backup.display().to_string();
+    let backup = Backup::decode(&path, &std::fs::read(&args.backup).with_context(|| format!("cannot read {path}"))?)?;
     let holdings = Holdings::of(&backup.checkpoint);
     if let Ok(file) = project::file(&args.machine) {
         let (found, expected) = (&holdings.machine, file.name());

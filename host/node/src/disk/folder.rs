@@ -111,7 +111,8 @@ impl Folder {
     /// The definition that was in force when its node last ran. With it, a node starts without
     /// looking for any package.
     pub fn definition(&self) -> Option<Definition> {
-        serde_json::from_slice(&self.dir.read(DEFINITION).ok()?).ok()
+        let copy = self.dir.read(DEFINITION).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        copy.or_else(|| Some(Definition::clone(self.salvage().ok()?.checkpoint.image().definition())))
     }
 
     /// Keeps a package's bytes.

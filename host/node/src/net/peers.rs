@@ -24,7 +24,7 @@ const ROSTER_PERIOD: Duration = Duration::from_millis(500);
 const RECHECK: Duration = Duration::from_millis(100);
 
 /// How long a node may be out of reach before the log says so.
-const PATIENCE: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// How long a node that is no longer wanted is still heard: its vote may be needed to remove it.
 const FAREWELL: Duration = Duration::from_secs(5);

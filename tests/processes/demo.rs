@@ -1,0 +1,40 @@
+//! `imc demo`, which fails if the machine is held, an order goes wrong or the plant sees damage.
+
+use imc_rig::{Process, wait};
+use nix::sys::signal::Signal;
+
+use crate::machines::*;
+
+#[track_caller]
+fn show(example: &str) -> String {
+    let told = relay().imc(&format!("demo {example}"));
+    for part in ["Operator page: http://127.0.0.1:", "Killed ", "Outage: ", "Restarted ", "the plant saw no damage"] {
+        assert!(told.contains(part), "no {part:?} in:\n{told}");
+    }
+    told
+}
+
+#[test]
+fn the_demo_kills_a_controller_in_mid_stroke_and_ends_by_itself() {
+    let told = show("");
+    assert!(told.contains("while h1 was in mid-stroke") && told.contains("3 orders done"), "{told}");
+}
+
+#[test]
+fn a_demo_that_stays_ends_on_ctrl_c_and_leaves_nothing_behind() {
+    let rig = relay();
+    let demo = rig.background("demo", rig.command("demo relay --stay"));
+    wait("the demo to stay", || rig.log("demo").contains("imc status -m "));
+    let file = rig.log("demo").split("imc status -m ").nth(1).unwrap().trim().to_owned();
+    assert_eq!(rig.json(&format!("status -m {file}"))["state"], "execute");
+    let children = demo.children();
+    assert_eq!(children.len(), 4);
+    demo.signal(Signal::SIGINT);
+    assert!(demo.ended().success());
+    assert!(!children.into_iter().any(Process::runs) && !std::path::Path::new(&file).exists());
+}
+
+#[test]
+fn a_mistyped_example_gets_the_nearest() {
+    relay().refused("demo rely", &["no example `rely`", "did you mean `relay`"]);
+}
