@@ -5,7 +5,7 @@
 //! makes the same definition from the same file.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -245,6 +245,15 @@ impl Definition {
         names.sort_by_key(|name| self.nodes[*name].role);
         names.truncate(MOST_VOTERS);
         names
+    }
+
+    /// Makes the granted folders start at that of `machine_file`, for running components outside a node.
+    pub fn anchor_folders(&mut self, machine_file: &Path) {
+        for component in self.components.values_mut().chain(self.plant.values_mut()) {
+            for folder in Arc::make_mut(component).folders.values_mut() {
+                *folder = machine_file.with_file_name("").join(&*folder);
+            }
+        }
     }
 
     /// The description of a component's package.

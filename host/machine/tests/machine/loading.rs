@@ -186,3 +186,27 @@ fn grants_and_trust_are_kept() {
     assert_eq!((a.limits.memory, a.limits.state, a.limits.fuel), (3 << 29, 1000, 99));
     assert_eq!(a.folders["/recipes"].to_str(), Some("data"));
 }
+
+#[test]
+fn the_whole_examples_of_the_reference_load() {
+    let blocks = include_str!("../../../../docs/machine-file.md").split("```toml\n").skip(1);
+    let files = blocks.filter_map(|block| block.split("```").next()).filter(|file| file.starts_with("[machine]"));
+    assert_eq!(Vec::from_iter(files.map(|file| load(file).unwrap().components.len())), [1, 30]);
+}
+
+#[test]
+fn the_reference_gives_the_real_defaults() {
+    let (reference, timing) = (include_str!("../../../../docs/machine-file.md"), machine("").timing);
+    let defaults = [
+        ("heartbeat", timing.heartbeat),
+        ("suspect", timing.suspect),
+        ("hold", timing.hold),
+        ("failback", timing.failback),
+    ];
+    for (key, default) in defaults {
+        assert!(
+            reference.contains(&format!("| `{key}` | `\"{}\"` |", imc_contract::format_duration(default))),
+            "{key}"
+        );
+    }
+}

@@ -211,11 +211,7 @@ impl Loader<'_, '_> {
         let resolved =
             MachineFile::parse(&title, &key.1).and_then(|it| it.resolve(&mut |uses| self.package(path, uses)));
         let mut definition = resolved.map_err(|report| report.to_string())?;
-        for component in definition.components.values_mut().chain(definition.plant.values_mut()) {
-            for folder in Arc::make_mut(component).folders.values_mut() {
-                *folder = path.with_file_name("").join(&*folder);
-            }
-        }
+        definition.anchor_folders(path);
         Ok(self.machines.entry(key).or_insert(Arc::new(definition)).clone())
     }
 }
