@@ -91,7 +91,7 @@ async def obey(server: Server, unit: int, order: dict[str, Any]) -> list[float]:
     count = len(order["values"]) if "set" in order else order.get("count", 1)
     found = await server.context.async_getValues(unit, function, address, count * width)
     if not isinstance(found, list):
-        raise ValueError(f"{order}: {found!r}")
+        raise TypeError(f"{order}: {found!r}")
     data = struct.pack(f">{len(found)}H", *found)
     return [layout.unpack(shuffle(data[at : at + layout.size], letters))[0] for at in range(0, len(data), layout.size)]
 
@@ -124,7 +124,6 @@ async def main() -> None:
     await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(stdin), sys.stdin)
     while line := await stdin.readline():
         say(values=await obey(server, args.units[0], json.loads(line)))
-    await server.shutdown()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ use imc_contract::{Value, choices, format_duration};
 use imc_machine::{Device, Location};
 use serde::Deserialize;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpStream, lookup_host};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -31,6 +31,7 @@ type Update = (Vec<(usize, Value)>, Instant);
 /// A device whose inputs are sent to it.
 pub(crate) struct Feed {
     address: String,
+    insecure: bool,
     device: Arc<Device>,
     /// The task that listens, which ends when dropped, and what it passes on.
     server: Option<(JoinSet<()>, mpsc::Receiver<Update>)>,
@@ -39,15 +40,20 @@ pub(crate) struct Feed {
 }
 
 impl Feed {
-    pub(crate) fn new(address: &str, device: &Arc<Device>) -> Self {
+    pub(crate) fn new(address: &str, insecure: bool, device: &Arc<Device>) -> Self {
         let values = vec![None; device.inputs.len()];
-        Self { address: address.to_owned(), device: device.clone(), server: None, unread: None, values }
+        Self { address: address.to_owned(), insecure, device: device.clone(), server: None, unread: None, values }
     }
 }
 
 impl Link for Feed {
     async fn connect(&mut self) -> Result<(), String> {
-        let listener = TcpListener::bind(&self.address).await.map_err(|error| format!("cannot listen: {error}"))?;
+        let cannot = |error| format!("cannot listen: {error}");
+        let places: Vec<_> = lookup_host(&self.address).await.map_err(cannot)?.collect();
+        if !self.insecure && places.iter().any(|place| !place.ip().is_loopback()) {
+            return Err("a feed has no authentication: listen on 127.0.0.1, or set `machine.insecure`".to_owned());
+        }
+        let listener = TcpListener::bind(&places[..]).await.map_err(cannot)?;
         let (updates, received) = mpsc::channel(1);
         let mut task = JoinSet::new();
         task.spawn(listen(listener, self.device.clone(), updates));

@@ -20,6 +20,7 @@ use crate::sim::Plant;
 pub struct Field {
     node: Name,
     plant: Option<String>,
+    insecure: bool,
     lines: Lines,
 }
 
@@ -27,7 +28,13 @@ impl Field {
     /// The drivers of `node`. Given the `HOST:PORT` of a plant process, every device is simulated
     /// there, whatever its driver.
     pub fn new(node: Name, plant: Option<String>) -> Self {
-        Self { node, plant, lines: Lines::default() }
+        Self { node, plant, insecure: false, lines: Lines::default() }
+    }
+
+    /// Whether a feed, which authenticates nobody, may listen beyond loopback. By default it may not.
+    #[must_use]
+    pub fn insecure(self, insecure: bool) -> Self {
+        Self { insecure, ..self }
     }
 
     /// Starts the task of the device called `name` on the current tokio runtime.
@@ -75,7 +82,7 @@ impl Field {
             }
             Driver::Gpio { path } => session.run(Local::gpio(path, device)).await,
             Driver::I2c { path, chip, unit } => session.run(Local::i2c(path, *chip, *unit, device)).await,
-            Driver::Feed { address } => session.run(Feed::new(address, device)).await,
+            Driver::Feed { address } => session.run(Feed::new(address, self.insecure, device)).await,
             Driver::Sim { address } => session.run(plant(address.as_ref())).await,
         }
     }

@@ -85,7 +85,11 @@ impl Node {
         let (staged, staging) = watch::channel(None);
         let (members, membership) = watch::channel(Members::of(None, &options.definition, None));
         let plant = options.simulation.as_ref().map(|simulation| simulation.plant.clone());
-        let drivers = Drivers::start(Field::new(name.clone(), plant), replica.guard(), inputs.clone())?;
+        let drivers = Drivers::start(
+            Field::new(name.clone(), plant).insecure(options.definition.insecure),
+            replica.guard(),
+            inputs.clone(),
+        )?;
         let handle = Handle::new(Shared {
             name: name.clone(),
             inputs: inputs.clone(),

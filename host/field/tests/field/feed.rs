@@ -53,3 +53,10 @@ async fn a_wrong_line_is_explained_and_the_feed_goes_on() {
     sender.write_all(LINE).await.unwrap();
     node.reads(&values()).await;
 }
+
+#[tokio::test]
+async fn a_feed_does_not_listen_beyond_loopback_unasked() {
+    let node = Node::new(device(Driver::Feed { address: "0.0.0.0:0".to_owned() }, &[], &[]));
+    node.probe();
+    node.fails("a feed has no authentication").await;
+}
