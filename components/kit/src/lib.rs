@@ -8,3 +8,4 @@ pub mod mechanism;
 pub mod station;
 pub mod transport;
 pub mod travel;
+pub mod vessel;
