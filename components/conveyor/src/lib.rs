@@ -54,6 +54,9 @@ pub struct Params {
     /// How much longer than `travel` a carrier may take to reach a photo eye before that is a jam.
     #[imc(default = "3s")]
     timeout: Span,
+    /// How long a carrier must have stood at a dock before a station may work on it.
+    #[imc(default = "50ms")]
+    settle: Span,
     /// How long a carrier waits for the next section before it gives up its route and plans again.
     #[imc(default = "5s")]
     patience: Span,
@@ -92,6 +95,8 @@ pub enum Jog {
 pub enum Timer {
     /// A carrier has not reached its photo eye.
     Jam,
+    /// A carrier has come to rest at a photo eye.
+    Settle,
     /// A carrier has stood at a photo eye of a section that was empty.
     Found,
     /// A resting carrier's photo eye has been off for long.
@@ -116,6 +121,11 @@ pub enum Signalling {
     Routes(Table<routing::Route>),
     /// The block is free: send the carrier.
     Permit,
+    /// The carrier is stuck on its way over, or is moving again: the belt that awaits it stops, or runs.
+    Stuck {
+        /// Which.
+        stuck: bool,
+    },
     /// The carrier has arrived.
     Taken,
     /// The carrier no longer waits, unless it has been permitted already.

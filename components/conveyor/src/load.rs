@@ -22,6 +22,8 @@ pub(crate) struct Load {
     /// The photo eye that the belt is taking it to.
     pub(crate) goal: Option<String>,
     pub(crate) held: bool,
+    /// Whether the section that it comes from has reported it stuck.
+    pub(crate) stuck: bool,
     pub(crate) trip: Option<Trip>,
     pub(crate) leg: Leg,
 }
@@ -67,7 +69,7 @@ pub(crate) enum Drive<'a> {
 
 impl Load {
     pub(crate) fn new(carrier: String, at: &str) -> Self {
-        Self { carrier, at: at.to_owned(), goal: None, held: false, trip: None, leg: Leg::Resting }
+        Self { carrier, at: at.to_owned(), goal: None, held: false, stuck: false, trip: None, leg: Leg::Resting }
     }
 
     pub(crate) fn is_still(&self) -> bool {
@@ -96,8 +98,9 @@ impl Load {
         let eye = self.goal.as_deref().filter(seen).or_else(|| cx.members(EYE).find(|eye| cx.rose(EYE.at(eye))));
         let Some(eye) = eye.map(str::to_owned) else { return };
         self.goal.take_if(|goal| *goal == eye);
-        self.at = eye;
+        (self.at, self.stuck) = (eye, false);
         cx.cancel_timer(&Timer::Jam);
+        cx.set_timer(&Timer::Settle, cx.params.settle);
         if let Leg::Entering { from, onward } = self.leg.clone() {
             cx.note(&from, &Signalling::Taken);
             (self.leg, self.goal) = (Leg::Resting, None);
@@ -109,7 +112,7 @@ impl Load {
         }
     }
 
-    /// Decides what a resting carrier does next. `wanting` are the sections whose carriers wait for this one.
+    /// Decides what a resting carrier does next. `wanting` are the sections from which other carriers are to come.
     pub(crate) fn decide(&mut self, cx: &Cx<Params>, routing: &Routing, wanting: &[&str]) {
         if let Leg::Seeking(tender) = &mut self.leg
             && tender.is_closed()
@@ -123,7 +126,8 @@ impl Load {
         if let Some(to) = self.trip.as_ref().and_then(|trip| trip.to.clone()).filter(|_| self.is_still()) {
             self.head_for(cx, routing, to);
         }
-        if self.is_still() && !self.held && !wanting.is_empty() && cx.may_move() && !cx.is_set(&Timer::Seek) {
+        let in_the_way = self.is_still() && !self.held && !wanting.is_empty();
+        if in_the_way && cx.may_move() && !cx.is_set(&Timer::Seek) && !cx.is_set(&Timer::Settle) {
             self.make_way(cx, wanting);
         }
     }
@@ -134,7 +138,7 @@ impl Load {
         };
         match (route.via.split_first(), cx.params.docks.get(&dock)) {
             (None, Some(eye)) if *eye != self.at => self.goal = Some(eye.clone()),
-            (None, Some(eye)) if cx.is_on(EYE.at(eye)) => {
+            (None, Some(eye)) if cx.is_on(EYE.at(eye)) && !cx.is_set(&Timer::Settle) => {
                 self.held = self.trip.as_ref().is_some_and(|trip| trip.hold);
                 self.end_trip(cx, Ok(encode(&Docked { section: cx.name().to_owned(), dock })));
             }
@@ -205,6 +209,10 @@ impl Load {
     pub(crate) fn timer(&mut self, cx: &Context, timer: &Timer) {
         let Self { carrier, at, .. } = self;
         match (timer, &mut self.leg) {
+            (Timer::Jam, Leg::Crossing(onward)) => {
+                cx.raise(JAM, &format!("{carrier} is stuck between {} and {}", cx.name(), onward.peer));
+                cx.note(&onward.peer, &Signalling::Stuck { stuck: true });
+            }
             (Timer::Jam, _) => cx.raise(JAM, &format!("{carrier} is stuck on {} after `{at}`", cx.name())),
             (Timer::Missing, _) => cx.raise(MISSING, &format!("{carrier} is gone from `{at}` on {}", cx.name())),
             (Timer::Patience, Leg::Waiting { onward, .. }) => cx.note(&onward.peer, &Signalling::Withdraw),
@@ -215,6 +223,7 @@ impl Load {
 
     pub(crate) fn drive(&self, layout: &Layout) -> Option<Drive<'_>> {
         match (&self.goal, &self.leg) {
+            _ if self.stuck => None,
             // Its diverter puts it right in front of the eye.
             (Some(goal), _) if *goal == self.at => None,
             (Some(goal), _) if layout.position(goal) > layout.position(&self.at) => Some(Drive::Forward),

@@ -156,6 +156,9 @@ impl Conveyor {
             (Signalling::Permit, Some(Leg::Waiting { onward, .. })) if onward.peer == peer => {
                 self.load.iter_mut().for_each(|load| load.leg = Leg::Crossing(onward.clone()));
             }
+            (Signalling::Stuck { stuck }, Some(Leg::Entering { from, .. })) if from == peer => {
+                self.load.iter_mut().for_each(|load| load.stuck = stuck);
+            }
             (Signalling::Taken, Some(Leg::Crossing(onward))) if onward.peer == peer => {
                 let Some(Load { carrier, trip: Some(trip), .. }) = self.load.take() else { return };
                 let onward = match trip.to.filter(|_| !trip.announced) {
@@ -200,6 +203,9 @@ impl Conveyor {
 
     /// After an acknowledgement the belt tries again, unless there is no carrier left to wait for.
     pub(crate) fn recover(&mut self, cx: &Context, alarm: &str) {
+        if let Some(Load { leg: Leg::Crossing(onward), .. }) = &self.load {
+            cx.note(&onward.peer, &Signalling::Stuck { stuck: false });
+        }
         let is_gone = |load: &mut Load| match &load.leg {
             Leg::Entering { from: other, .. } | Leg::Crossing(Job { peer: other, .. }) => !cx.is_available(other),
             _ => alarm == MISSING,
@@ -246,7 +252,9 @@ impl Conveyor {
         }
         if let Some(load) = &mut self.load {
             load.track(cx);
-            let wanting: Vec<&str> = self.waiting.iter().map(|request| request.job.peer.as_str()).collect();
+            let coming =
+                self.waiting.iter().map(|request| &request.job).chain(self.claims.iter().map(|claim| &claim.0));
+            let wanting: Vec<&str> = coming.map(|job| job.peer.as_str()).collect();
             load.decide(cx, &self.routing, &wanting);
         }
         if self.load.is_none() {

@@ -105,7 +105,7 @@ fn two_carriers_reach_their_docks_whichever_way_they_cross() {
         || names.into_iter().flat_map(|one| names.map(|other| (one, other))).filter(|(one, other)| one != other);
     // A sample of the 200 cases, since all of them take a minute.
     let starts = pairs().filter(|(one, other)| one < other);
-    for ((one, other), (to, other_to)) in starts.flat_map(|from| pairs().map(move |to| (from, to))).step_by(23) {
+    for ((one, other), (to, other_to)) in starts.flat_map(|from| pairs().map(move |to| (from, to))).step_by(1) {
         let mut bench = network(&[one, other]);
         let orders = [carry(&mut bench, one, to), carry(&mut bench, other, other_to)];
         bench.wait_until(|bench| {
@@ -132,8 +132,8 @@ fn a_jam_stops_the_belt_until_it_is_acknowledged() {
     bench.fault("c1", "stuck", true);
     let order = carry(&mut bench, "c1", "c3");
     bench.wait(Span::secs(10));
-    assert_eq!(bench.alarm("c1", "jam"), Some("c1#1 is stuck on c1 after `b`"));
-    assert!(!bench.is_on("c1", FORWARD));
+    assert_eq!(bench.alarm("c1", "jam"), Some("c1#1 is stuck between c1 and c2"));
+    assert!(!bench.is_on("c1", FORWARD) && !bench.is_on("c2", FORWARD));
     bench.fault("c1", "stuck", false);
     bench.acknowledge("c1", "jam");
     assert_arrives(&mut bench, &order, "on-c1", "c3");

@@ -89,7 +89,12 @@ impl Order {
                 let section = self.section(&shop.line).map(str::to_owned);
                 self.rehearsal = Some(Rehearsal { facts: self.known.facts.clone(), section });
             }
+            let had_failed = self.failure.is_some();
             (0..recipe.steps.len()).for_each(|at| self.advance_step(cx, shop, recipe, at));
+            if self.failure.is_some() && !had_failed {
+                // An `always` step that this pass has already looked at may be due now.
+                continue;
+            }
             if !self.attempts.iter().all(Attempt::has_ended) {
                 return None;
             }
