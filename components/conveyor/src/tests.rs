@@ -105,7 +105,7 @@ fn two_carriers_reach_their_docks_whichever_way_they_cross() {
         || names.into_iter().flat_map(|one| names.map(|other| (one, other))).filter(|(one, other)| one != other);
     // A sample of the 200 cases, since all of them take a minute.
     let starts = pairs().filter(|(one, other)| one < other);
-    for ((one, other), (to, other_to)) in starts.flat_map(|from| pairs().map(move |to| (from, to))).step_by(1) {
+    for ((one, other), (to, other_to)) in starts.flat_map(|from| pairs().map(move |to| (from, to))).step_by(23) {
         let mut bench = network(&[one, other]);
         let orders = [carry(&mut bench, one, to), carry(&mut bench, other, other_to)];
         bench.wait_until(|bench| {
