@@ -3,6 +3,8 @@
 //! This crate is a library, and no package.
 
 pub mod cans;
+pub mod feeding;
+pub mod indexer;
 pub mod manipulator;
 pub mod mechanism;
 pub mod station;
