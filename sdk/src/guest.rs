@@ -143,6 +143,8 @@ impl<P: Package> lifecycle::Guest for Guest<P> {
     }
 
     fn init(setup: lifecycle::Setup) -> Result<(), String> {
+        // The trap that ends a panic says nothing. The host quotes the last error log in its fault.
+        std::panic::set_hook(Box::new(|panic| publish::log(publish::Level::Error, &panic.to_string())));
         INSTANCE.set(Some(create::<P>(Setup {
             name: setup.name,
             params: parse(&setup.params)?,

@@ -15,4 +15,5 @@ mod reference;
 mod refusals;
 mod security;
 mod service;
+mod vendor;
 mod watchers;
