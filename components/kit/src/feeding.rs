@@ -67,7 +67,7 @@ pub struct Nest {
     pub robot: bool,
     /// How many parts the robot has taken.
     pub taken: u64,
-    told: Option<Option<Piece>>,
+    told: Option<Reach>,
 }
 
 impl Nest {
@@ -88,8 +88,8 @@ impl Nest {
     /// Shows the robot whether a part of this kind is ready.
     pub fn show(&mut self, cx: &Context, kind: &str, ready: bool) {
         let piece = ready.then(|| Piece { id: format!("{}#{}", cx.name(), self.taken + 1), kind: kind.to_owned() });
-        if self.told.replace(piece.clone()).as_ref() != Some(&piece) {
-            let note = Reach::Ready { piece };
+        let note = Reach::Ready { piece };
+        if self.told.replace(note.clone()).as_ref() != Some(&note) {
             cx.available().iter().for_each(|peer| cx.note(peer, &note));
         }
     }
