@@ -117,7 +117,10 @@ impl Component for Monitor {
     }
 
     fn peer(&mut self, cx: &Cx<Params>, peer: &str, available: bool) {
-        if peer == self.supervisor && !available && self.mode != Mode::Halted {
+        if available {
+            // Its hello may have come first, when it could not yet be answered.
+            cx.note(peer, &Note::Greet);
+        } else if peer == self.supervisor && self.mode != Mode::Halted {
             self.close(cx, Mode::Idle);
         }
     }
@@ -297,7 +300,7 @@ impl Monitor {
             cx.log(Level::Warning, &format!("{summary}; recovering: {step}"));
             self.totals.recoveries += 1;
             self.mode = Mode::Recovering;
-            cx.clear(WARNING);
+            self.announce(cx);
             cx.note(&self.supervisor, &Note::Suspend);
             self.take(cx, step);
         } else if warns {
@@ -322,8 +325,8 @@ impl Monitor {
     }
 
     fn announce(&self, cx: &Cx<Params>) {
-        for (alarm, mode) in [(WARNING, Mode::Warning), (HALTED, Mode::Halted)] {
-            match self.case.as_ref().filter(|_| self.mode == mode) {
+        for (alarm, halted) in [(WARNING, false), (HALTED, true)] {
+            match self.case.as_ref().filter(|_| (self.mode == Mode::Halted) == halted) {
                 Some(case) => cx.raise(alarm, &case.summary(&cx.params)),
                 None => cx.clear(alarm),
             }

@@ -44,6 +44,6 @@ pub enum Note {
     },
     /// To the supervisor: turn everything off and cancel every job, until the next permit.
     Suspend,
-    /// To the supervisor: say hello again, for the monitor's parameters have changed.
+    /// To the supervisor: say hello again.
     Greet,
 }

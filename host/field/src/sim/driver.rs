@@ -17,6 +17,9 @@ use crate::link::{Due, Found, Link, NOT_CONNECTED, Written, within};
 /// computer that stalls its process for longer than a coupler's `timeout` is no fault of the machine's.
 const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 
+/// A plant that has just been started listens while it still compiles its models.
+const LONGEST_GREETING: Duration = Duration::from_secs(10);
+
 /// A device in the plant process.
 pub(crate) struct Plant {
     address: Option<String>,
@@ -108,7 +111,7 @@ impl Link for Plant {
             sender.send(&self.hello).await?;
             std::io::Result::Ok((receiver.receive().await?, receiver, sender))
         };
-        let (answer, receiver, sender) = within(self.patience, greet).await?;
+        let (answer, receiver, sender) = within(self.patience.max(LONGEST_GREETING), greet).await?;
         let FromPlant::Welcome { inputs, outputs: known } = answer else { return Err(unexpected(answer)) };
         let output = |name: &Name| known.iter().find(|(known, _)| known == name).map(|(_, value)| value.clone());
         let outputs = self.device.outputs.keys().map(output).collect();
