@@ -21,6 +21,12 @@ fn the_demo_kills_a_controller_in_mid_stroke_and_ends_by_itself() {
 }
 
 #[test]
+fn the_assembly_line_demo_makes_its_four_products() {
+    let told = show("assembly-line");
+    assert!(told.contains("4 orders done"), "{told}");
+}
+
+#[test]
 fn a_demo_that_stays_ends_on_ctrl_c_and_leaves_nothing_behind() {
     let rig = relay();
     let demo = rig.background("demo", rig.command("demo relay --stay"));

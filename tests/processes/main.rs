@@ -2,6 +2,7 @@
 //!
 //! With `IMC_KEEP` set, a test that fails leaves its folder and its logs behind.
 
+mod assembly_line;
 mod changes;
 mod compat;
 mod demo;

@@ -16,8 +16,21 @@ fn every_scenario_of_every_example_passes() {
     let suites: Vec<Suite> = folders.iter().map(|folder| load(folder)).collect();
     assert!(!suites.is_empty(), "there is no example {chosen:?}");
 
+    assert_all_pass(&suites, None);
+}
+
+#[test]
+#[ignore = "takes minutes: run make test"]
+fn the_assembly_line_survives_200_controller_losses() {
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("examples/assembly-line/scenarios/losses.toml");
+    let suite = Suite::load(&file, None, &mut find).unwrap_or_else(|error| panic!("{error}"));
+    assert_eq!(suite.runs(1, Some(50)).count(), 200);
+    assert_all_pass(&[suite], Some(50));
+}
+
+fn assert_all_pass(suites: &[Suite], runs: Option<u32>) {
     let mut failures = Vec::new();
-    let runs = suites.iter().flat_map(|suite| suite.runs(1, None));
+    let runs = suites.iter().flat_map(|suite| suite.runs(1, runs));
     in_parallel(
         runs,
         |(case, seed)| case.run(seed, false),
