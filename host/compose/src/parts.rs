@@ -219,8 +219,13 @@ impl Sheet {
             .ok()
     }
 
-    /// Reads `1.5`, `1,5`, `1 200,50 €` or `$1,200.50`. A column may have a unit, but only one.
+    /// Reads `1.5`, `1,5`, `2E+02`, `1 200,50 €` or `$1,200.50`. A column may have a unit, but only one.
     fn number(&mut self, text: &str, of: usize, line: usize) -> Result<Amount, String> {
+        if let Some(number) =
+            text.replace(',', ".").parse::<f64>().ok().filter(|number| *number >= 0.0 && text.contains(['e', 'E']))
+        {
+            return number.to_string().parse();
+        }
         let (digits, unit) = digits(text);
         let not_a_number = || format!("`{text}` is not a number of 0 or more");
         if digits.is_empty() || !digits.chars().all(|c| c.is_ascii_digit() || c == '.' || c == ',') || !is_unit(&unit) {

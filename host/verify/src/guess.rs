@@ -13,9 +13,12 @@ use crate::moves::Allowance;
 use crate::script::MOST_ORDERS;
 use crate::world::{Machine, World};
 
+const MOST_ACTIONS: usize = 8;
 const MOST_VALUES: usize = 8;
 const MOST_TRIES: usize = 64;
 const MOST_MOVES: usize = 20_000;
+/// Steps of packages after which a choice has to do, and after which one try ends: a few seconds.
+const MOST_RUNS: usize = 10_000;
 
 pub(crate) fn orders(machine: &mut Machine<'_>, start: &World) -> Vec<String> {
     let rig = machine.rig.clone();
@@ -38,12 +41,36 @@ pub(crate) fn orders(machine: &mut Machine<'_>, start: &World) -> Vec<String> {
             let tries = candidates(&skill, &numbers, &words)
                 .into_iter()
                 .map(|args| format!("{} {}{args}", actor.name, skill.name));
-            let scored = tries.filter_map(|order| Some((score(machine, start, &order)?, order)));
-            orders.extend(scored.min_by_key(|(score, _)| std::cmp::Reverse(*score)).map(|(_, order)| order));
+            let mut best: Option<(usize, String)> = None;
+            for order in tries {
+                if machine.stepper.runs() > MOST_RUNS && (best.is_some() || !orders.is_empty()) {
+                    break;
+                }
+                let better =
+                    score(machine, start, &order).filter(|score| best.as_ref().is_none_or(|(most, _)| score > most));
+                best = better.map(|score| (score, order)).or(best);
+            }
+            orders.extend(best.map(|(_, order)| order));
         }
     }
     orders.truncate(MOST_ORDERS);
     orders
+}
+
+/// For a machine that takes no orders: the models' commands that need no arguments.
+pub(crate) fn actions(machine: &Machine<'_>) -> Vec<String> {
+    let models = machine.rig.actors.iter().filter(|actor| actor.is_model);
+    let commands = models.flat_map(|model| {
+        let commands = model.description.model.iter().flat_map(|spec| &spec.commands);
+        commands
+            .filter(|command| !command.args.iter().any(is_needed))
+            .map(|command| format!("{} {}", model.name, command.name))
+    });
+    commands.take(MOST_ACTIONS).collect()
+}
+
+fn is_needed(field: &Field) -> bool {
+    field.default.is_none() && !field.optional
 }
 
 /// Collects whole numbers, and words with the outermost first.
@@ -82,26 +109,23 @@ fn candidates(skill: &Skill, numbers: &BTreeSet<i64>, words: &[String]) -> Vec<S
             Type::List { .. } | Type::Map { .. } | Type::Record { .. } => Vec::new(),
         }
     };
-    skill.args.iter().filter(|field| field.default.is_none() && !field.optional).fold(
-        vec![String::new()],
-        |so_far, field| {
-            let values = values(field);
-            so_far
-                .iter()
-                .flat_map(|args| values.iter().map(move |value| format!("{args} {}={value}", field.name)))
-                .take(MOST_TRIES)
-                .collect()
-        },
-    )
+    skill.args.iter().filter(|field| is_needed(field)).fold(vec![String::new()], |so_far, field| {
+        let values = values(field);
+        so_far
+            .iter()
+            .flat_map(|args| values.iter().map(move |value| format!("{args} {}={value}", field.name)))
+            .take(MOST_TRIES)
+            .collect()
+    })
 }
 
 /// The moves of one undisturbed run; none if the order is refused. One that goes wrong otherwise scores highest.
 fn score(machine: &mut Machine<'_>, start: &World, order: &str) -> Option<usize> {
     machine.load_script(&[order.to_owned()], &[]).ok()?;
-    let mut world = start.clone();
+    let (mut world, last_run) = (start.clone(), machine.stepper.runs() + MOST_RUNS);
     for count in 0..MOST_MOVES {
         let open = machine.moves(&world, Allowance::default());
-        let Some(chosen) = open.first() else { break };
+        let Some(chosen) = open.first().filter(|_| machine.stepper.runs() < last_run) else { break };
         match machine.apply(&mut world, *chosen) {
             // An order that ends before any time has passed was not taken on.
             Err((Rule::Order, _)) if world.now == 0 => return None,

@@ -79,8 +79,10 @@ pub fn verify(
         Err(breach) => return Ok(Report { violation: Some(machine.violation(breach, Vec::new())), ..report }),
     };
     let orders = if options.orders.is_empty() { guess::orders(&mut machine, &start) } else { options.orders.clone() };
-    machine.load_script(&orders, &options.actions)?;
-    report.orders = orders;
+    let is_idle = orders.is_empty() && options.actions.is_empty();
+    let actions = if is_idle { guess::actions(&machine) } else { options.actions.clone() };
+    machine.load_script(&orders, &actions)?;
+    (report.orders, report.actions) = (orders, actions);
     let most = machine.possible(options.trips, options.faults);
     let mut allowances = Vec::from_iter(
         (0..=most.faults).flat_map(|faults| (0..=most.trips).map(move |trips| Allowance { trips, faults })),
@@ -112,7 +114,7 @@ pub fn rerun(
     progress: Progress<'_>,
 ) -> Result<Report, String> {
     let mut machine = Machine::new(definition, runtime, options)?;
-    let mut report = Report { orders: trace.orders.clone(), ..Report::default() };
+    let mut report = Report { orders: trace.orders.clone(), actions: trace.actions.clone(), ..Report::default() };
     let start = match machine.start() {
         Ok(start) => start,
         Err(breach) => return Ok(Report { violation: Some(machine.violation(breach, Vec::new())), ..report }),

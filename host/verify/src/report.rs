@@ -15,6 +15,8 @@ pub struct Report {
     pub exhaustive: bool,
     /// The orders that were placed.
     pub orders: Vec<String>,
+    /// What was done to the plant.
+    pub actions: Vec<String>,
     /// The passes, in the order in which they ran.
     pub passes: Vec<Pass>,
     /// The first thing found wrong.

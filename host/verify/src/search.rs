@@ -9,7 +9,7 @@ use crate::world::{Breach, Machine, World};
 use crate::{Bound, Pass, Progress, Rule};
 
 /// States between two reports of progress.
-const STRIDE: usize = 256;
+const STRIDE: usize = 16;
 
 /// A state, by the order in which it was reached.
 type Number = u32;

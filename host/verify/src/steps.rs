@@ -111,6 +111,11 @@ impl<'a> Stepper<'a> {
         self.bytes > MOST_BYTES
     }
 
+    /// How many different steps have been run.
+    pub(crate) fn runs(&self) -> usize {
+        self.steps.len()
+    }
+
     pub(crate) fn event(&self, id: Id) -> &Event {
         &self.events.all[id as usize]
     }

@@ -125,13 +125,22 @@ fn disturbances(pass: &Pass) -> String {
 }
 
 fn describe(Timed { report, seconds, .. }: &Timed<'_>, options: &Options, trace: Option<&Trace>) -> String {
-    let mut parts = vec![match report.orders.as_slice() {
-        [] => "Orders: none. Give some with --order, or work the plant with --act.".to_owned(),
-        orders if options.orders.is_empty() && trace.is_none() => {
-            format!("Orders, chosen from the skills (give others with --order):\n  {}", orders.join("\n  "))
-        }
-        orders => format!("Orders:\n  {}", orders.join("\n  ")),
-    }];
+    let list = |title: &str, option: &str, used: &[String], given: &[String]| {
+        let origin = if given.is_empty() && trace.is_none() {
+            format!(", chosen for you (give others with {option})")
+        } else {
+            String::new()
+        };
+        (!used.is_empty()).then(|| format!("{title}{origin}:\n  {}", used.join("\n  ")))
+    };
+    let orders = list("Orders", "--order", &report.orders, &options.orders);
+    let mut parts =
+        Vec::from_iter(orders.into_iter().chain(list("Actions", "--act", &report.actions, &options.actions)));
+    if parts.is_empty() {
+        parts.push(
+            "Nothing sets the machine to work: give it orders with --order, or work the plant with --act.".into(),
+        );
+    }
     if let Some((trace, followed)) = trace.zip(report.followed) {
         parts.push(format!("The machine took {followed} of the trace's {} moves.", trace.steps.len()));
     }

@@ -13,7 +13,8 @@ fn refusal(list: impl AsRef<[u8]>) -> String {
 fn every_export_reads_the_same_as_the_clean_file() {
     let semicolons = CYLINDERS.replace(',', ";");
     let rows = |edit: fn(&str) -> String| CYLINDERS.lines().map(edit).collect::<Vec<_>>().join("\r\n");
-    let exports: [Vec<u8>; 10] = [
+    let exports: [Vec<u8>; 11] = [
+        CYLINDERS.replace("250", "2.5E+02").into(),
         format!("sep=;\n{semicolons}").into(),
         semicolons.replace("0;2", "0,00 €;2").replace(";1;", ";1,0;").into(),
         format!("\u{feff}{CYLINDERS}").into(),

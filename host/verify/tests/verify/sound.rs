@@ -53,3 +53,12 @@ fn a_newer_trace_is_refused_by_its_format() {
     assert!(Trace::read(br#"{"format": 2}"#).unwrap_err().contains("has trace format 2"));
     assert!(Trace::read(b"[]").unwrap_err().contains("is not a trace"));
 }
+
+#[test]
+fn a_machine_that_takes_no_orders_is_worked_by_its_models_commands() {
+    let relay = include_str!("../../../../examples/relay/machine.toml");
+    let report = verify(relay, &Options::default());
+    assert!(report.exhaustive && report.actions.contains(&"lamp press".to_owned()));
+    let dark = verify(&format!("{relay}\n[invariants.dark]\nnever = 'lamp.out'"), &Options::default());
+    assert_eq!(dark.violation.unwrap().text, "`dark`: lamp.out is on");
+}
