@@ -7,11 +7,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use bytes::Bytes;
-use imc_contract::{Effect, Event, Fault, Instance, Name, Outcome, Runtime, Saved, Stimulus};
+use imc_contract::{Digest, Effect, Event, Fault, Instance, Name, Outcome, Runtime, Saved, Stimulus};
 use imc_machine::Component;
 
 use crate::Image;
-use crate::image::Slot;
+use crate::image::{Slot, needs_new_instance};
 use crate::op::{Op, ShadowStep, Steps};
 use crate::stock::Stock;
 
@@ -32,6 +32,7 @@ pub(crate) struct Runner {
     queued: BTreeSet<Name>,
     /// The proposals on their way, oldest first: when to give each up, its component and its first event.
     flights: VecDeque<(Duration, Name, u64)>,
+    strikes: Strikes,
     term: u64,
     spent: u64,
 }
@@ -43,8 +44,31 @@ struct Run {
     shadow: Option<Cached>,
     /// The first event of the steps that are on their way to the leader.
     flight: Option<u64>,
-    /// An event that has failed once.
-    strike: Option<u64>,
+}
+
+/// The last event that each component has failed on here. It outlasts an epoch: a step that runs for longer
+/// than `suspect` costs the node the component, and would otherwise be tried again for ever.
+#[derive(Default)]
+struct Strikes(BTreeMap<(Name, Digest), Strike>);
+
+struct Strike {
+    stimulus: Stimulus,
+    config: Component,
+    fault: Fault,
+    twice: bool,
+}
+
+impl Strikes {
+    fn against(&self, (name, config): (&Name, &Component), stimulus: &Stimulus) -> Option<&Strike> {
+        let last = self.0.get(&(name.clone(), config.package));
+        last.filter(|strike| strike.stimulus == *stimulus && !needs_new_instance(&strike.config, config))
+    }
+
+    fn add(&mut self, (name, config): (&Name, &Component), stimulus: &Stimulus, fault: Fault) {
+        let twice = self.against((name, config), stimulus).is_some();
+        let strike = Strike { stimulus: stimulus.clone(), config: config.clone(), fault, twice };
+        self.0.insert((name.clone(), config.package), strike);
+    }
 }
 
 /// An instance, and what it last saved or was restored from.
@@ -144,7 +168,8 @@ impl Runner {
                 continue;
             }
             let Some(description) = tip.definition.description(config) else { continue };
-            match run.work(bench, (&name, config), &description.state.writes, slot, &mut self.spent) {
+            match run.work(bench, (&name, config), &description.state.writes, slot, &mut self.spent, &mut self.strikes)
+            {
                 Some(op) => return Some(op),
                 None => self.wake([name]),
             }
@@ -154,7 +179,7 @@ impl Runner {
 }
 
 impl Run {
-    /// None after a first failure, which is tried again on a fresh instance.
+    /// None after a failure. The first is tried again on a fresh instance, and the second is then proposed.
     fn work(
         &mut self,
         bench: &mut Bench<'_>,
@@ -162,23 +187,25 @@ impl Run {
         format: &Name,
         slot: &Slot,
         spent: &mut u64,
+        strikes: &mut Strikes,
     ) -> Option<Op> {
         let (mut steps, mut state, mut busy) = (Vec::new(), slot.state.clone(), false);
         for stimulus in slot.inbox.iter().take(if slot.shadow.is_some() { 1 } else { IN_A_ROW }) {
+            let condemned = strikes.against((name, config), stimulus).filter(|strike| strike.twice);
+            match condemned.map(|strike| strike.fault.clone()) {
+                Some(fault) if steps.is_empty() => {
+                    return Some(Op::Fault { component: name.clone(), epoch: slot.epoch, event: stimulus.id, fault });
+                }
+                Some(_) => break,
+                None => {}
+            }
             *spent += 1 + if self.live.is_none() { INSTANTIATING } else { 0 };
             let outcome = match Cached::step(&mut self.live, bench.runtime, (name, config), state.as_ref(), stimulus) {
                 Ok(outcome) => outcome,
                 Err(fault) => {
                     // It may have burnt all its fuel, and heartbeats are waiting.
                     *spent = BUDGET;
-                    if self.strike.replace(stimulus.id) == Some(stimulus.id) && steps.is_empty() {
-                        return Some(Op::Fault {
-                            component: name.clone(),
-                            epoch: slot.epoch,
-                            event: stimulus.id,
-                            fault,
-                        });
-                    }
+                    strikes.add((name, config), stimulus, fault);
                     break;
                 }
             };
@@ -191,7 +218,7 @@ impl Run {
             }
         }
         let first = slot.inbox.front().filter(|_| !steps.is_empty())?;
-        let shadow = self.shadow_step(bench, name, slot, first, spent);
+        let shadow = self.shadow_step(bench, name, slot, first, spent, strikes);
         let state = state.filter(|state| slot.state.as_ref() != Some(state)).map(|state| state.bytes);
         Some(Op::Steps(Steps { component: name.clone(), epoch: slot.epoch, steps, state, busy, shadow }))
     }
@@ -203,6 +230,7 @@ impl Run {
         slot: &Slot,
         live: &Stimulus,
         spent: &mut u64,
+        strikes: &mut Strikes,
     ) -> Option<Result<ShadowStep, String>> {
         let shadow = slot.shadow.as_ref()?;
         let config = &shadow.version.component;
@@ -212,7 +240,11 @@ impl Run {
         if !bench.stock.ready.contains(&config.package) {
             return Some(Err(format!("{} has not compiled it", bench.node)));
         }
-        let outcome = Cached::step(&mut self.shadow, bench.runtime, (name, config), shadow.state.as_ref(), &stimulus);
+        if let Some(strike) = strikes.against((name, config), &stimulus) {
+            return Some(Err(strike.fault.text.clone()));
+        }
+        let outcome = Cached::step(&mut self.shadow, bench.runtime, (name, config), shadow.state.as_ref(), &stimulus)
+            .inspect_err(|fault| strikes.add((name, config), &stimulus, fault.clone()));
         *spent += outcome.as_ref().map_or(BUDGET, |outcome| 1 + outcome.fuel / FUEL_EACH);
         let step = |Outcome { effects, state, busy, .. }| ShadowStep { effects, state: Some(state), busy };
         Some(outcome.map(step).map_err(|fault| fault.text))

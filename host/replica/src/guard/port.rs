@@ -27,6 +27,9 @@ pub(super) struct Port {
     pub(super) writers: Vec<Option<Name>>,
     /// For each output, what the driver is to write.
     pub(super) driven: Arc<[Option<Value>]>,
+    /// What the driver was last given, if the device has answered ever since. An output whose safe value
+    /// is to hold keeps this, and not a value that may never have reached it.
+    pub(super) given: Option<Arc<[Option<Value>]>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,6 +59,7 @@ impl Port {
             targets: vec![None; outputs],
             writers: vec![None; outputs],
             driven: vec![None; outputs].into(),
+            given: None,
         }
     }
 
@@ -77,9 +81,10 @@ impl Port {
     pub(super) fn redefine(&mut self, now: Duration, next: Arc<Device>) {
         let old = &self.device;
         let reading = |address| old.inputs.get_index_of(address).and_then(|at| self.readings[at].clone());
-        let driven = |address| old.outputs.get_index_of(address).and_then(|at| self.driven[at].clone());
+        let given = |address| self.given.as_ref()?[old.outputs.get_index_of(address)?].clone();
         self.readings = next.inputs.keys().map(reading).collect();
-        self.driven = next.outputs.keys().map(driven).collect();
+        self.driven = next.outputs.keys().map(given).collect();
+        self.given = Some(self.driven.clone());
         (self.device, self.farewell, self.sampled) = (next, None, now);
     }
 

@@ -35,7 +35,7 @@ impl Watch {
         for (name, port) in &self.ports {
             let values = port.device.outputs.values().enumerate().map(|(at, point)| {
                 let target = port.targets[at].clone().filter(|_| !stopped(&port.writers[at]));
-                target.or_else(|| point.safe_value()).or_else(|| port.driven[at].clone())
+                target.or_else(|| point.safe_value()).or_else(|| port.given.as_ref()?[at].clone())
             });
             plan.insert(name.clone(), values.collect());
         }

@@ -109,6 +109,9 @@ impl Watch {
             Phase::Driving | Phase::Probing { .. } if leased => Demand::Probe(port.device.clone()),
             _ => Demand::Release,
         };
+        if let (Demand::Drive(_, values), Some(port)) = (&demand, self.ports.get_mut(name)) {
+            port.given = port.health.as_ref().is_none_or(Option::is_none).then(|| values.clone());
+        }
         if self.lapsed && matches!(demand, Demand::Drive(..)) {
             self.trip_for_lapse(now);
         }
@@ -209,6 +212,7 @@ impl Watch {
             return Wake { replica: false, drivers: self.changed.len() > woken };
         }
         port.health = Some(fault.map(str::to_owned));
+        let forgot = port.given.take_if(|_| fault.is_some()).is_some();
         if !self.outbox.is_full() && !self.stale {
             self.outbox
                 .push(now, Item::Sample { device: name.clone(), readings: news, fault: fault.map(str::to_owned) });
@@ -216,7 +220,7 @@ impl Watch {
             self.trip(now, format!("{} had more input changes waiting than it can keep", self.node));
         }
         let mut drivers = self.changed.len() > woken;
-        if !self.definition.safety.is_empty() || !self.definition.interlocks.is_empty() {
+        if forgot || !self.definition.safety.is_empty() || !self.definition.interlocks.is_empty() {
             self.latch_unsafe();
             let waiting = std::mem::take(&mut self.changed);
             self.refresh();

@@ -167,9 +167,10 @@ impl Image {
     }
 
     /// A new process runs as this node, and has driven safe values on the devices that are its alone.
-    pub(super) fn owner_restarted(&mut self, name: &Name) {
+    /// That interrupts nothing if the node has only just been added.
+    pub(super) fn owner_restarted(&mut self, name: &Name, is_new: bool) {
         for device in self.devices_of(name) {
-            if self.definition.devices.get(&device).is_some_and(|config| config.nodes.len() == 1) {
+            if !is_new && self.definition.devices.get(&device).is_some_and(|config| config.nodes.len() == 1) {
                 self.hold(format!("{name}, which owns the device `{device}`, has restarted"));
             }
             self.grant(&device, name.clone());
@@ -195,6 +196,10 @@ impl Image {
         let outputs = self.definition.devices.get(name).into_iter().flat_map(|config| config.outputs.keys());
         let expected = outputs.filter(|address| self.driven_since(address).is_some_and(|since| since + margin <= seen));
         let expected: BTreeSet<Name> = expected.cloned().collect();
+        // A device that comes with a new node is not missed while that joins, unless it has safety inputs.
+        let awaited = last.is_none()
+            && self.nodes.get(&node).is_some_and(|node| node.boot == 0)
+            && self.definition.safety.values().all(|input| input.signal.device != *name);
         let device = self.devices.entry(name.clone()).or_default();
         let expected = device.left_driven.take().unwrap_or(expected);
         device.epoch += 1;
@@ -203,7 +208,7 @@ impl Image {
         if device.owner.replace(node.clone()).as_ref() != Some(&node) {
             self.record(Happening::Device { device: name.clone(), node });
         }
-        if self.state.is_started() {
+        if self.state.is_started() && !awaited {
             self.watch_device(name);
         }
     }

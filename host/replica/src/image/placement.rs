@@ -42,7 +42,7 @@ pub(crate) struct NodeState {
 impl Image {
     pub(super) fn join(&mut self, name: &Name, boot: u64, replaces: u64) -> bool {
         let Some(node) = self.nodes.get(name) else { return false };
-        let restarted = node.boot != boot;
+        let (restarted, is_new) = (node.boot != boot, node.boot == 0);
         if (restarted && node.boot != replaces) || (!restarted && node.up) {
             return false;
         }
@@ -64,7 +64,7 @@ impl Image {
         self.record(Happening::Node { node: name.clone(), up: true });
         self.clear_alarm(&format!("node.{name}"), "down");
         if restarted {
-            self.owner_restarted(name);
+            self.owner_restarted(name, is_new);
         }
         self.settle_all();
         true

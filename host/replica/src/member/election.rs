@@ -10,6 +10,7 @@ use imc_contract::Name;
 use raft::eraftpb::{Message, MessageType};
 
 use super::{Leading, Member};
+use crate::Image;
 use crate::replica::Context;
 
 pub(super) struct Election {
@@ -30,12 +31,15 @@ pub(super) struct Election {
 }
 
 impl Election {
-    pub(super) fn new(now: Duration) -> Self {
+    /// A node that comes back lets the others stand first: as leader it could not tell how long the
+    /// machine has been unwatched, and would have to hold it.
+    pub(super) fn new(now: Duration, image: &Image) -> Self {
+        let returns = image.index > image.cluster.genesis && image.seats.len() > 1;
         Self {
             leader: None,
             heard: now,
             gone: BTreeMap::new(),
-            stand_at: None,
+            stand_at: returns.then(|| now + image.definition.timing.suspect * 2),
             led_term: None,
             waiting: None,
             complaint: None,

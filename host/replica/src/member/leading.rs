@@ -124,6 +124,8 @@ impl Member {
         let (gap, next_beat) = (leading.gap.take(), leading.next_beat);
         if let Some(gap) = gap {
             self.raft.raft.abort_leader_transfer();
+            // A process that has not joined may have heard only a late packet, or a leader that never committed.
+            let gap = gap || self.tip.nodes.get(&cx.node).is_some_and(|node| node.boot != cx.boot);
             self.propose(now, Op::Lead { node: cx.node.clone(), gap });
         } else if beat || cx.retiring {
             self.consider_handover(cx, now);

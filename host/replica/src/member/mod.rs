@@ -107,7 +107,7 @@ impl Member {
             leader_stored: (0, 0),
             routes: BTreeMap::new(),
             clock: None,
-            election: Election::new(now),
+            election: Election::new(now, &image),
             leading: None,
             applicants: BTreeMap::new(),
             proposals: Vec::new(),

@@ -70,7 +70,7 @@ impl Member {
             last.ready = number;
             last.messages.append(&mut promised);
         } else {
-            self.raft.on_persist_ready(number);
+            self.persisted(number);
             messages.append(&mut promised);
         }
         for message in &messages {
@@ -82,6 +82,15 @@ impl Member {
         self.apply_committed();
         if let Some(applied) = applied {
             self.raft.advance_apply_to(applied);
+        }
+    }
+
+    /// Raft does not count a snapshot as applied by itself, and would look for the entries before it.
+    fn persisted(&mut self, ready: u64) {
+        self.raft.on_persist_ready(ready);
+        let (log, base) = (&self.raft.raft.raft_log, self.raft.store().base.index());
+        if log.applied < base && base <= log.persisted {
+            self.raft.advance_apply_to(base);
         }
     }
 
@@ -185,7 +194,7 @@ impl Member {
     pub(crate) fn stored(&mut self, cx: &mut Context, now: Duration, ticket: u64) {
         let before = self.raft.raft.raft_log.persisted;
         while let Some(write) = self.writes.pop_front_if(|write| write.ticket <= ticket) {
-            self.raft.on_persist_ready(write.ready);
+            self.persisted(write.ready);
             for message in &write.messages {
                 self.transmit(cx, now, message);
             }

@@ -52,8 +52,9 @@ impl Member {
             }
         }
         let voters = definition.voters();
-        let fit =
-            |node: &Name, seat: &Seat| self.is_alive(cx, now, node, suspect) && self.lag(seat.id) <= NEARLY_CAUGHT_UP;
+        // In a young log even a node that has stored nothing is not far behind.
+        let nearly = NEARLY_CAUGHT_UP.min(self.tip.index.saturating_sub(1));
+        let fit = |node: &Name, seat: &Seat| self.is_alive(cx, now, node, suspect) && self.lag(seat.id) <= nearly;
         let promoted = seats.iter().find(|(node, seat)| !seat.voter && voters.contains(node) && fit(node, seat));
         if let Some((node, seat)) = promoted {
             return Some((node.clone(), Some(Seat { voter: true, ..*seat })));
