@@ -86,6 +86,8 @@ pub(crate) struct Audit {
     writers: BTreeMap<Name, (MachineTime, Name)>,
     /// The machine time of the latest start.
     started: MachineTime,
+    /// Counts the notes of changes and rollbacks.
+    changes: u64,
 }
 
 impl Audit {
@@ -137,12 +139,18 @@ impl Audit {
         if *reader <= self.frontier {
             let first = self.notes.partition_point(|known| known.time < note.time);
             let mut same_time = self.notes.range(first..).take_while(|known| known.time == note.time);
-            let expected = self.notes.get(first + reader.1 - 1) == Some(&note);
-            if !expected && first > 0 && !same_time.any(|known| *known == note) {
-                let text = format!("{node} commits at {} what no other node did: {}", note.time, note.what);
-                self.breach(now, Guarantee::ExactlyOnce, text);
+            if self.notes.get(first + reader.1 - 1) == Some(&note) || same_time.any(|known| *known == note) {
+                return None;
             }
-            return None;
+            if note.time < self.frontier.0 {
+                if first > 0 {
+                    let text = format!("{node} commits at {} what no other node did: {}", note.time, note.what);
+                    self.breach(now, Guarantee::ExactlyOnce, text);
+                }
+                return None;
+            }
+            // A process that has just started has missed the first notes of this time.
+            reader.1 = self.frontier.1 + 1;
         }
         self.frontier = *reader;
         if self.notes.len() == MEMORY {
@@ -169,6 +177,7 @@ impl Audit {
                 self.started = note.time
             }
             Happening::Alarm { alarm } if is_new_fault(alarm) => self.faults.push(alarm.text.clone()),
+            Happening::Change { .. } | Happening::Shadow { .. } => self.changes += 1,
             Happening::Message { message, .. } => *self.messages.entry(message.heading().0).or_default() += 1,
             Happening::Signal { address, value, quality } => {
                 self.output_committed(address, value);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use imc_contract::{Direction, MachineTime, Name, Value};
 use imc_machine::{Definition, Device, Interlock, SafetyInput};
-use imc_replica::Image;
+use imc_replica::{Image, Signal};
 
 use super::{Audit, Guarantee};
 use crate::{Edge, Plant};
@@ -31,6 +31,8 @@ pub(super) struct Output {
     values: VecDeque<Value>,
     /// The machine time at which it went safe with no order to. Only a later start may undo that.
     dropped: Option<MachineTime>,
+    /// How many changes had been seen when it was last written. A change may give it a value with no note of that.
+    changes: u64,
 }
 
 impl Audit {
@@ -67,11 +69,13 @@ impl Audit {
             return;
         }
         output.values.drain(..position.unwrap_or(0));
+        let changed = std::mem::replace(&mut output.changes, self.changes) != self.changes;
+        let explained = |signal: Signal| signal.forced || changed && signal.value.as_ref() == Some(value);
         let (guarantee, why) = if !image.state().is_started() {
             (Guarantee::Hold, "while the machine is not started")
         } else if output.dropped.take().is_some_and(|dropped| self.started <= dropped) {
             (Guarantee::Hold, "after it went safe, with no start between")
-        } else if position.is_none() && !self.amnesia && target().is_none_or(|signal| !signal.forced) {
+        } else if position.is_none() && !self.amnesia && !target().is_some_and(explained) {
             (Guarantee::OneWriter, "though that is not committed, or is out of date")
         } else {
             return;

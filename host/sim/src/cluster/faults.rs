@@ -95,15 +95,15 @@ impl Cluster {
         if self.is_running(node) {
             self.kill(node)?;
         }
-        prepare(&mut self.nodes[at].disk)?;
+        prepare(self.nodes[at].disk.contents())?;
         self.remark(format!("{node} {what}"));
         self.boot(at);
         Ok(())
     }
 
     /// What a node's disk holds for certain.
-    pub fn disk(&self, node: &str) -> Result<&Stored, String> {
-        Ok(&self.nodes[self.find(node)?].disk)
+    pub fn disk(&self, node: &str) -> Result<Stored, String> {
+        Ok(std::mem::take(self.nodes[self.find(node)?].disk.clone().contents()))
     }
 
     /// Makes every write to a node's disk fail, or work again. A node whose write fails ends.

@@ -3,6 +3,7 @@
 //!
 //! All chance comes from one seed, so a run repeats exactly. Time jumps from one event to the next.
 
+mod disk;
 mod driver;
 mod faults;
 mod journal;

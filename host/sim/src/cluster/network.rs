@@ -14,6 +14,8 @@ use crate::audit::Guarantee;
 
 /// One packet in this many travels as bytes. The rest are passed as they are, which is much quicker.
 const ENCODE_ONE_IN: u32 = 32;
+/// The same for those that hold a whole image, which are few.
+const ENCODE_BULK_ONE_IN: u32 = 4;
 
 /// How the network and the disks behave.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,7 +95,7 @@ impl Network {
 impl Cluster {
     pub(super) fn send(&mut self, from: usize, to: &str, mut packet: Packet) {
         let Some(to) = self.nodes.iter().position(|node| node.name == to) else { return };
-        if packet.is_bulk() || self.rng.u32(..ENCODE_ONE_IN) == 0 {
+        if self.rng.u32(..if packet.is_bulk() { ENCODE_BULK_ONE_IN } else { ENCODE_ONE_IN }) == 0 {
             match Packet::decode(&packet.encode()) {
                 Ok(decoded) => packet = decoded,
                 Err(error) => {

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use imc_contract::{MachineTime, Name};
 use imc_machine::Definition;
-use imc_replica::{Command, Config, Guard, Output, Packet, Replica, Stored, Write};
+use imc_replica::{Command, Config, Guard, Output, Packet, Replica, Write};
 
+use super::disk::Disk;
 use super::driver::Driver;
 use super::runtime::{Meter, NodeRuntime};
 use super::{Cluster, NEVER, Sighting, Ticket, draw, unanswered};
@@ -19,8 +20,7 @@ const BACKLOG: usize = 256;
 pub(super) struct Node {
     pub(super) name: Name,
     pub(super) clock: Clock,
-    /// What would survive a power cut.
-    pub(super) disk: Stored,
+    pub(super) disk: Disk,
     pub(super) disk_full: bool,
     pub(super) process: Option<Process>,
 }
@@ -68,7 +68,7 @@ pub(super) enum Mail {
 
 impl Node {
     pub(super) fn new(name: Name) -> Self {
-        Self { name, clock: Clock::default(), disk: Stored::default(), disk_full: false, process: None }
+        Self { name, clock: Clock::default(), disk: Disk::default(), disk_full: false, process: None }
     }
 }
 
@@ -105,7 +105,7 @@ impl Cluster {
         let runtime = NodeRuntime::new(&node.name, &self.sandbox, &self.options, self.rng.fork());
         let meter = runtime.meter();
         meter.set_time(self.now);
-        let (name, definition, stored) = (node.name.clone(), self.file.clone(), node.disk.clone());
+        let (name, definition, stored) = (node.name.clone(), self.file.clone(), node.disk.contents().clone());
         let config = Config { name, definition, seed: self.rng.u64(..), stored };
         let mut replica = match Replica::new(config, Box::new(runtime), node.clock.local(self.now)) {
             Ok(replica) => replica,
@@ -228,8 +228,8 @@ impl Cluster {
         }
         let mut ticket = 0;
         for write in process.unsynced.drain(..std::mem::take(&mut process.syncing)) {
-            disk.apply(&write);
             ticket = write.ticket;
+            disk.write(write);
         }
         process.sync_at = NEVER;
         process.post(self.now, Mail::Stored(ticket));
@@ -249,7 +249,7 @@ impl Cluster {
     pub(super) fn end(&mut self, at: usize, kept: usize, closes: bool) {
         let node = &mut self.nodes[at];
         let Some(process) = node.process.take() else { return };
-        process.unsynced.iter().take(kept).for_each(|write| node.disk.apply(write));
+        process.unsynced.into_iter().take(kept).for_each(|write| node.disk.write(write));
         let waiting =
             process.mailbox.iter().filter_map(|it| if let Mail::Command(it, _) = it { Some(it) } else { None });
         let lost = Err(unanswered(&format!("{} ended before it answered", node.name)));

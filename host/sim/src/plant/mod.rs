@@ -71,6 +71,7 @@ impl Plant {
         plant.define(definition)?;
         // A sensor that is on from the beginning has not turned on.
         plant.wires.values_mut().for_each(|wire| wire.edges = 0);
+        plant.changed_inputs.clear();
         Ok(plant)
     }
 

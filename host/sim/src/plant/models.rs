@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{Description, Effect, Event, Instance, Json, MachineTime, Name, Reason, Saved, Stimulus};
+use imc_contract::{Description, Effect, Event, Instance, Json, Limits, MachineTime, Name, Reason, Saved, Stimulus};
 use imc_machine::{Component, Definition};
 
 use super::Plant;
@@ -55,7 +55,15 @@ impl Plant {
         config: &Component,
         state: Option<&Saved>,
     ) -> Result<Box<dyn Instance>, String> {
-        let setup = config.model_setup(name).ok_or_else(|| format!("`{name}` has no model"))?;
+        let mut setup = config.model_setup(name).ok_or_else(|| format!("`{name}` has no model"))?;
+        // Tight limits are there to protect a node, and are not cut to fit the model.
+        let (own, usual) = (config.limits, Limits::default());
+        setup.limits = Limits {
+            fuel: own.fuel.max(usual.fuel),
+            memory: own.memory.max(usual.memory),
+            state: own.state.max(usual.state),
+            effects: own.effects.max(usual.effects),
+        };
         let instance = self.runtime.instantiate(config.package, &setup, state);
         instance.map_err(|fault| format!("the model of `{name}` cannot start: {fault}"))
     }
