@@ -134,7 +134,11 @@ impl Client {
             (_, Value::Object(tagged)) => tagged.into_iter().next().unwrap_or_default(),
             (_, verb) => (verb.as_str().unwrap_or_default().to_owned(), json!({})),
         };
-        let once = matches!(command, Command::Tell { .. } | Command::Reset { .. } | Command::Rollback { .. });
+        // A second start could undo a stop that someone else has given meanwhile.
+        let once = matches!(
+            command,
+            Command::Start { .. } | Command::Tell { .. } | Command::Reset { .. } | Command::Rollback { .. }
+        );
         self.post(&verb, &body, !once)
     }
 
@@ -220,6 +224,11 @@ impl ClientError {
     /// The kind of refusal, if a node said no.
     pub fn kind(&self) -> Option<ProblemKind> {
         if let Self::Refused(problem) = self { Some(problem.kind) } else { None }
+    }
+
+    /// Whether the command that failed may have taken effect, or may yet.
+    pub fn leaves_doubt(&self) -> bool {
+        matches!(self, Self::Lost(_)) || self.kind() == Some(ProblemKind::NoMajority)
     }
 
     fn may_pass(&self) -> bool {

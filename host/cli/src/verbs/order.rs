@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
 use imc_contract::{Name, parse_duration};
-use imc_hmi::{ClientError, ProblemKind};
 use imc_replica::{Command, Order, OrderState, State};
 
 use crate::client::{self, Target, wrong_usage};
@@ -47,14 +46,11 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (id, command) = command(&args);
     let client = args.target.connect()?;
-    let accepted = client.command(&command).map_err(|error| {
-        let unknown = matches!(error, ClientError::Lost(_)) || error.kind() == Some(ProblemKind::NoMajority);
-        match command {
-            Command::Order { .. } if unknown => {
-                anyhow!("{error}\n  with `--id {id}`, trying again places it only once")
-            }
-            _ => client::explain(error),
+    let accepted = client.command(&command).map_err(|error| match command {
+        Command::Order { .. } if error.leaves_doubt() => {
+            anyhow!("{error}\n  with `--id {id}`, trying again places it only once")
         }
+        _ => client::explain(error),
     })?;
     let lost = || format!("{}, and it cannot be followed; `imc orders` shows it", accepted.text);
     let mut order = client.wait_for_order(&id, Some(Duration::ZERO)).with_context(lost)?;

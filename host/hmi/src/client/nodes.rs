@@ -132,34 +132,35 @@ impl Nodes {
     }
 
     pub(super) async fn send(&self, request: &Request<'_>) -> Result<Bytes> {
-        let mut choice = self.choose().await?;
-        let mut attempt = 1;
-        loop {
-            let url = choice.url;
-            let exchange = async { self.open(&url, request).await?.bytes().await.map_err(|error| lost(&url, &error)) };
-            let error = tokio::select! {
-                answer = exchange => match answer {
-                    Ok(body) => return Ok(body),
-                    Err(error) => error,
-                },
-                why = self.until_lost(&url) => ClientError::Lost(why),
-            };
-            let untouched =
-                matches!(error, ClientError::Unreachable(_)) || error.kind() == Some(ProblemKind::Unavailable);
-            let unknown = matches!(error, ClientError::Lost(_)) || error.kind() == Some(ProblemKind::NoMajority);
-            if untouched || unknown {
-                self.choose_again();
+        let (mut doubt, mut failure) = (None, ClientError::Unreachable(Vec::new()));
+        for attempt in 0..ATTEMPTS {
+            if attempt > 1 {
+                sleep(Duration::from_millis(250) * (attempt - 1)).await;
             }
-            if attempt == ATTEMPTS || !(untouched || unknown && request.repeatable) {
-                return Err(error);
-            }
-            sleep(Duration::from_millis(250) * (attempt - 1)).await;
-            attempt += 1;
-            choice = match self.choose().await {
-                Ok(next) if next.live || error.kind() != Some(ProblemKind::NoMajority) => next,
-                Err(nobody) if untouched || request.body.is_none() => return Err(nobody),
-                _ => return Err(error),
+            let choice = match self.choose().await {
+                Ok(choice) if choice.live || !matches!(doubt, Some(ClientError::Refused(_))) => choice,
+                Ok(_) => break,
+                Err(nobody) => return Err(doubt.unwrap_or(nobody)),
             };
+            match self.exchange(&choice.url, request).await {
+                // Once a command may have taken effect, no later failure may suggest that it has not.
+                Err(error) if error.leaves_doubt() && request.body.is_some() => doubt = Some(error),
+                Err(error @ (ClientError::Unreachable(_) | ClientError::Lost(_))) => failure = error,
+                Err(error) if error.kind() == Some(ProblemKind::Unavailable) => failure = error,
+                answer => return answer,
+            }
+            self.choose_again();
+            if doubt.is_some() && !request.repeatable {
+                break;
+            }
+        }
+        Err(doubt.unwrap_or(failure))
+    }
+
+    async fn exchange(&self, url: &str, request: &Request<'_>) -> Result<Bytes> {
+        tokio::select! {
+            answer = async { self.open(url, request).await?.bytes().await.map_err(|error| lost(url, &error)) } => answer,
+            why = self.until_lost(url) => Err(ClientError::Lost(why)),
         }
     }
 
