@@ -36,10 +36,18 @@ export function brief(value, nested = false) {
   if (value == null) return "";
   if (typeof value === "number") return String(Number.isInteger(value) ? value : Number(value.toPrecision(4)));
   if (typeof value !== "object") return String(value);
-  if (Array.isArray(value)) return value.map((item) => brief(item, true)).join(", ");
+  if (Array.isArray(value)) return value.map((item) => brief(item, true)).join(nested ? "," : ", ");
   const parts = Object.entries(value).map(([key, item]) => [key, brief(item, true)]);
   const text = parts.filter(([, item]) => item).map((part) => part.join("=")).join(" ");
   return nested && text ? `(${text})` : text;
+}
+
+/**
+ * @param {string} text
+ * @param {number} longest
+ */
+export function shorten(text, longest) {
+  return text.length > longest ? `${text.slice(0, longest)}…` : text;
 }
 
 /**

@@ -6,11 +6,15 @@ import { isLive, loseTouch, store, takeNote, takeOrder, takeSnapshot } from "./s
 
 /** In milliseconds. Longer than the pause after which a thawed node drops the commands that waited for it. */
 const SILENCE = 1500;
+/** In milliseconds: how long a large definition may take to arrive. */
+const LOADING = 15000;
 /** How often what has no events of its own is asked for again, in snapshots. */
 const EVERY = { skills: 20, plant: 2 };
 
 /** The node in use. Losing it ends every request to it. */
 let link = { url: location.origin, lost: new AbortController() };
+/** Counts through the nodes, from the one that served the page. */
+let turn = 0;
 let changed = () => {};
 
 class Refused extends Error {
@@ -57,9 +61,9 @@ function urls() {
  */
 export async function connect(onChange) {
   changed = onChange;
-  for (let turn = 0, failures = 0; ; turn++) {
+  for (let failures = 0; ; ) {
     const all = urls();
-    link = { url: all[turn % all.length], lost: new AbortController() };
+    link = { url: all[turn++ % all.length], lost: new AbortController() };
     const heard = store.heard;
     await follow(link).catch((error) => {
       if (error instanceof Refused && error.kind === "unauthorized") store.refusal = error.message;
@@ -74,36 +78,38 @@ export async function connect(onChange) {
 
 /** @param {typeof link} to */
 async function follow(to) {
-  const giveUp = () => to.lost.abort();
-  let watchdog = setTimeout(giveUp, 2 * SILENCE);
-  try {
-    /** @type {Note[]} */
-    const past = [];
-    let [snapshots, shape] = [0, ""];
-    for await (const { name, data } of events(await request("events?after=0&detail=true&snapshots=true"))) {
-      clearTimeout(watchdog);
-      watchdog = setTimeout(giveUp, SILENCE);
-      if (name === "" && snapshots === 0) past.push(data);
-      else if (name === "") takeNote(data);
-      if (name !== "snapshot") {
-        changed();
-        continue;
-      }
-      /** @type {Status} */
-      const status = data.status;
-      if (store.status && store.status.machine !== status.machine) return;
-      if (!status.live && store.status) return;
-      if (snapshots === 0) await begin(past);
-      const next = JSON.stringify([status.revision, Object.values(status.components).map((it) => it.available)]);
-      if (snapshots > 0 && status.revision !== store.status?.revision) await define();
-      takeSnapshot(data);
-      if (next !== shape || snapshots % EVERY.skills === 0) get("skills").then((skills) => (store.skills = skills), () => {});
-      if (snapshots % EVERY.plant === 0) void lookAtPlant();
-      [snapshots, shape] = [snapshots + 1, next];
-      changed();
-    }
-  } finally {
+  let watchdog = 0;
+  const allow = (/** @type {number} */ milliseconds) => {
     clearTimeout(watchdog);
+    watchdog = setTimeout(() => to.lost.abort(), milliseconds);
+  };
+  allow(2 * SILENCE);
+  /** @type {Note[]} */
+  const past = [];
+  let [snapshots, shape, onTime] = [0, "", 0];
+  for await (const { name, data } of events(await request("events?after=0&detail=true&snapshots=true"))) {
+    allow(SILENCE);
+    if (name === "" && snapshots === 0) past.push(data);
+    else if (name === "") takeNote(data);
+    changed();
+    if (name !== "snapshot") continue;
+    /** @type {Status} */
+    const status = data.status;
+    const arrived = performance.now();
+    if (store.status && (store.status.machine !== status.machine || (snapshots === 0 && !status.live))) return;
+    if (snapshots === 0 || status.revision !== store.status?.revision) {
+      allow(LOADING);
+      await (snapshots === 0 ? begin(past) : define());
+      onTime = performance.now();
+    }
+    takeSnapshot(data, arrived);
+    // An election passes. A node that stays cut off, or a stream that stays behind, is no better than none.
+    if (isLive()) onTime = performance.now();
+    else if (performance.now() - onTime > SILENCE) return;
+    const next = JSON.stringify([status.revision, Object.values(status.components).map((it) => it.available)]);
+    if (next !== shape || snapshots % EVERY.skills === 0) get("skills").then((skills) => (store.skills = skills), () => {});
+    if (snapshots % EVERY.plant === 0) void lookAtPlant();
+    [snapshots, shape] = [snapshots + 1, next];
   }
 }
 
@@ -218,5 +224,6 @@ export function swapFile(file, swap) {
 export function useToken(token) {
   if (token) sessionStorage.setItem("token", token);
   else sessionStorage.removeItem("token");
+  turn = 0;
   link.lost.abort();
 }

@@ -121,14 +121,16 @@ function notices({ state, reason, safety, forces, insecure, change, alarms }) {
   const alarm = alarms.findLast(({ active, acknowledged }) => active && !acknowledged);
   const abandon = button("Give it up", "engineer", () => command("abandon"));
   const isUnderWay = change && ["preparing", "waiting"].includes(change.state);
-  return [
+  const all = [
     state === "held" && notice("held", "bad", `Held: ${reason}. Nothing moves until it is started.`),
     unsafe.length > 0 && notice("unsafe", "bad", `Unsafe: ${unsafe.join(", ")}.`),
-    alarm && state !== "held" && notice("alarm", "bad", h("a", { href: "#alarms" }, `${alarm.source}: ${alarm.text}`)),
+    alarm && state !== "held" && notice("alarm", "bad", h("a", { href: "#alarms" }, alarm.text.includes(alarm.source.split(".").at(-1) ?? "") ? alarm.text : `${alarm.source}: ${alarm.text}`)),
     Object.keys(forces).length > 0 && notice("forces", "warn", h("a", { href: "#signals" }, `Forced: ${Object.keys(forces).join(", ")}`)),
     isUnderWay && notice("change", "news", `Change ${change.id}, by ${change.by}, is ${change.state}. `, abandon),
     insecure && notice("insecure", "warn", "Insecure: anyone on the network can read and command this machine."),
   ];
+  // The line is always there, so that no button moves from under a finger when an alarm comes.
+  return all.some(Boolean) ? all : notice("calm", "calm", alarms.some(({ active }) => active) ? "No new alarm." : "No active alarm.");
 }
 
 function outcome() {

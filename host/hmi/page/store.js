@@ -4,6 +4,8 @@
 
 /** Two missed snapshots and a margin, in milliseconds. */
 const FRESH_FOR = 1000;
+/** How far the two clocks may part between two snapshots, in milliseconds. */
+const DRIFT = 0.5;
 const KEPT = { history: 2000, messages: 400, orders: 500, samples: 2000 };
 
 /** @typedef {{at: number, value: number | null}} Sample `at` is on the browser's clock; null is unknown. */
@@ -23,6 +25,8 @@ export const store = {
   placed: new Map(),
   /** When a node in touch with a majority was last heard, on the browser's clock. */
   heard: -Infinity,
+  /** The browser's clock less machine time, in milliseconds, by the snapshot that came quickest. */
+  offset: Infinity,
   /** Whether the stream that it was heard on is still open. */
   connected: false,
   /** Why the machine does not let this page in, if it does not. */
@@ -54,18 +58,25 @@ export function signalKey(direction, address) {
   return `${direction} ${address}`;
 }
 
-/** @param {{status: Status, signals: Signal[]}} snapshot */
-export function takeSnapshot({ status, signals }) {
+/**
+ * A snapshot that was held up on its way counts as being as old as it is.
+ * @param {{status: Status, signals: Signal[]}} snapshot
+ * @param {number} arrived
+ */
+export function takeSnapshot({ status, signals }, arrived) {
   store.status = status;
   store.connected = status.live;
-  if (status.live) store.heard = performance.now();
+  store.offset = status.live ? Math.min(store.offset + DRIFT, arrived - status.time / 1000) : Infinity;
+  if (status.live) store.heard = status.time / 1000 + store.offset;
   store.signals = new Map(signals.map((signal) => [signalKey(signal.direction, signal.address), signal]));
-  for (const [key, signal] of store.signals) sample(key, status.live && signal.quality === "good" ? signal.value : null);
+  for (const [key, { quality, value }] of store.signals) {
+    sample(key, status.live && quality === "good" ? value : null, store.heard);
+  }
 }
 
 /** Nothing is known from the last snapshot on. */
 export function loseTouch() {
-  store.connected = false;
+  [store.connected, store.offset] = [false, Infinity];
   for (const key of store.trends.keys()) sample(key, null, store.heard);
 }
 
@@ -87,9 +98,10 @@ export function takeNote(note) {
   if (note.kind === "signal") {
     const key = [signalKey("output", note.address), signalKey("input", note.address)].find((key) => store.signals.has(key));
     const signal = key && store.signals.get(key);
-    if (signal && !signal.forced) {
+    // What a component asks of an output is not always what is driven: the next snapshot knows.
+    if (signal && !signal.forced && (signal.direction === "input" || store.status?.state === "execute")) {
       Object.assign(signal, { value: note.value, quality: note.quality });
-      sample(key, note.quality === "good" ? note.value : null);
+      sample(key, note.quality === "good" ? note.value : null, Math.min(note.time / 1000 + store.offset, performance.now()));
     }
   }
 }
@@ -106,8 +118,9 @@ export function takeOrder(order) {
 /**
  * @param {string} key
  * @param {Value} reading
+ * @param {number} at
  */
-function sample(key, reading, at = performance.now()) {
+function sample(key, reading, at) {
   const value = reading == null || typeof reading === "string" ? null : Number(reading);
   const samples = store.trends.get(key) ?? [];
   const last = samples.at(-1);

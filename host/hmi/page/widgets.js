@@ -181,7 +181,10 @@ export function laidOut(value, key = "") {
     return h("span.share", {}, h("progress", { value }), `${(value * 100).toFixed(1)}%`);
   }
   if (Array.isArray(value) && value.length > 0 && value.every(isRecord)) {
-    const columns = [...new Set(value.flatMap(Object.keys))];
+    // Keys come in the order of the alphabet. What names a row belongs first, and long text last.
+    const width = (/** @type {string} */ column) =>
+      ["id", "name"].includes(column) ? -1 : Number(value.some((item) => brief(item[column]).length > 20));
+    const columns = [...new Set(value.flatMap(Object.keys))].sort((a, b) => width(a) - width(b));
     const cell = (/** @type {unknown} */ item, /** @type {string} */ column) =>
       typeof item === "number" ? laidOut(item, column) : brief(item);
     const rows = value.slice(0, MOST_ROWS).map((item, at) => row(at, ...columns.map((column) => cell(item[column], column))));

@@ -4,7 +4,7 @@
 import { SVG } from "../dom.js";
 
 const ELEMENTS = new Set(
-  "g rect circle ellipse line polyline polygon path text tspan defs clipPath linearGradient radialGradient stop".split(" "),
+  "svg g rect circle ellipse line polyline polygon path text tspan defs clipPath linearGradient radialGradient stop".split(" "),
 );
 const LOOKS = new Set(
   `fill fill-opacity fill-rule stroke stroke-width stroke-opacity stroke-linecap stroke-linejoin stroke-dasharray
@@ -13,8 +13,8 @@ const LOOKS = new Set(
 );
 const SHAPES = new Set(
   `x y dx dy x1 y1 x2 y2 cx cy r rx ry fx fy width height d points transform offset pathLength gradientUnits
-  gradientTransform clipPathUnits data-show data-text data-x data-y data-rotate data-origin data-opacity data-each
-  data-fill`.split(/\s+/),
+  gradientTransform clipPathUnits viewBox preserveAspectRatio data-show data-text data-x data-y data-rotate
+  data-origin data-opacity data-each data-fill`.split(/\s+/),
 );
 const MOST_ELEMENTS = 5000;
 const DEEPEST = 32;

@@ -44,6 +44,7 @@ function asTree(parts) {
    */
   const place = (part, x, y) => {
     const children = [...new Set(part.peers)].flatMap((peer) => left.get(peer) ?? []);
+    children.sort((a, b) => Math.sign(b.peers.length) - Math.sign(a.peers.length));
     for (const { name } of children) left.delete(name);
     const first = centres.size;
     centres.set(part, []);

@@ -14,7 +14,7 @@ export function alarmsView({ alarms, components }) {
       id,
       h("time", {}, clock(raised)),
       active ? tag(acknowledged ? "acknowledged" : "active", acknowledged ? "warn" : "bad") : tag("over"),
-      Object.hasOwn(components, source) ? componentLink(source) : source,
+      h("span.whole", {}, Object.hasOwn(components, source) ? componentLink(source) : source),
       text,
       !acknowledged && button("Acknowledge", "operate", () => command("acknowledge", { alarm: id }), { name: `Acknowledge ${id}` }),
     ));

@@ -1,7 +1,7 @@
 // One component: what it shows, what it can be told, where it runs, and its package.
 
 import { h } from "../dom.js";
-import { brief, condition } from "../format.js";
+import { brief, condition, shorten } from "../format.js";
 import { command, get, swapFile } from "../link.js";
 import { may, signalKey, store } from "../store.js";
 import { actionForm, button, form, labelled, laidOut, panel, row, table, tag } from "../widgets.js";
@@ -32,15 +32,15 @@ export function componentPanel(name, status, definition) {
     const signal = store.signals.get(signalKey(direction, point));
     return signal ? [row(`${name} ${label}`, label, reading(signal), forceControl(signal))] : [];
   });
+  const settings = Object.entries(config.given ?? {}).filter(([, value]) => typeof value !== "object");
   const others = config.nodes.filter((node) => node !== now.node && status.nodes[node]?.up);
   const toggle = () => command("enable", { component: name, enabled: !now.enabled });
   return [
     panel(
       name,
       [tag(word, level), h("a.close", { href: "#machine" }, "Close")],
-      h("p.quiet", {}, `On ${now.node ?? "no node"}. ${brief(config.given).slice(0, 120)}`),
+      h("p.quiet", {}, `On ${now.node ?? "no node"}. ${shorten(brief(Object.fromEntries(settings)), 120)}`),
       [now.fault, ...alarms.map((alarm) => alarm.text)].map((text) => text && h("p.notice.bad", {}, text)),
-      now.status != null && laidOut(now.status),
       controls.length > 0 && h("div.row", { key: "commands" }, controls),
       commands.some((action) => action.jog) && status.state !== "manual" && h("p.quiet", {}, "Jogging takes manual mode."),
       h(
@@ -51,6 +51,7 @@ export function componentPanel(name, status, definition) {
         others.map((node) => button(`Move to ${node}`, "engineer", () => command("move", { component: name, node }))),
       ),
     ),
+    now.status != null && panel("Status", null, laidOut(now.status)),
     signals.length > 0 && panel("Signals", null, table(["Signal", "Value", "Force"], signals, "")),
     packagePanel(name, now, status),
   ];
@@ -69,6 +70,9 @@ function packagePanel(name, now, status) {
   }
   const { shadow, previous } = now;
   const rollBack = () => command("rollback", { component: name });
+  const afresh = button("Roll back when idle", "engineer", () => command("rollback", { component: name, when_idle: true }), {
+    title: "Starts the old package afresh if it cannot read the state",
+  });
   const options = offers.packages.filter(({ digest }) => digest !== now.digest);
   /** @param {FormData} data */
   const swap = (data) => {
@@ -84,7 +88,7 @@ function packagePanel(name, now, status) {
     shadow?.differences.map((text) => h("p.quiet", {}, text)),
     shadow && !shadow.probation
       ? h("div.row", {}, button("End the shadow run", "engineer", rollBack))
-      : previous && h("div.row", {}, button(`Roll back to ${previous}`, "engineer", rollBack)),
+      : previous && h("div.row", {}, button(`Roll back to ${previous}`, "engineer", rollBack), !shadow && afresh),
     form(
       `swap ${name}`,
       swap,

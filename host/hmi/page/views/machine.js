@@ -13,11 +13,11 @@ import { orderForm, recentOrders } from "./orders.js";
  * @param {string} selected
  */
 export function machineView(status, definition, selected) {
-  const side = componentPanel(selected, status, definition) ?? [orderForm(), recentOrders(), takeovers(4)];
+  const side = componentPanel(selected, status, definition) ?? [orderForm(), recentOrders()];
   return h(
     "div.overview",
     {},
-    h("div.stack", {}, h("section.stage.panel", { "data-own": true }), nodeCards(status, false)),
+    h("div.stack", {}, h("section.stage.panel", { "data-own": true }), nodeCards(status, false), takeovers(4)),
     h("aside.stack", {}, side),
   );
 }

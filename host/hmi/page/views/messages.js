@@ -7,9 +7,8 @@ import { filter, matches, panel } from "../widgets.js";
 
 /** @import { Message, When } from "../types.js" */
 
-/** Rows that are drawn while the chart runs. Paused, it has all that are kept. */
-const LIVE_ROWS = 26;
-const SIZE = { time: 92, lane: 112, row: 25, head: 28 };
+/** In pixels. `frame` is the height of the window that the chart cannot use, and `margin` the width. */
+const SIZE = { time: 84, narrowest: 76, widest: 170, row: 25, head: 28, frame: 260, margin: 80 };
 /** @type {{filter: string, progress: boolean, paused: (When & Message)[] | null}} */
 const choice = { filter: "", progress: false, paused: null };
 
@@ -20,13 +19,15 @@ export function messagesView() {
   });
   const found = all.filter(({ from, to, kind, body }) =>
     (choice.progress || kind !== "progress") && matches(`${from} ${to} ${kind} ${brief(body)}`, choice.filter));
-  const shown = choice.paused ? found : found.slice(-LIVE_ROWS);
+  // While it runs, the chart fits the window. Paused, it has all that is kept.
+  const shown = choice.paused ? found : found.slice(-Math.max(8, Math.floor((innerHeight - SIZE.frame) / SIZE.row)));
   // Lanes keep the order of the machine file, and stay while any kept message uses them.
   const talking = new Set(found.flatMap(({ from, to }) => [from, to]));
   const recent = talking.size > 10 ? new Set(shown.flatMap(({ from, to }) => [from, to])) : talking;
   const lanes = ["operator", ...Object.keys(store.definition?.components ?? {})].filter((name) => recent.has(name));
-  const x = (/** @type {string} */ name) => SIZE.time + (lanes.indexOf(name) + 0.5) * SIZE.lane;
-  const [width, height] = [SIZE.time + lanes.length * SIZE.lane, SIZE.head + (shown.length + 0.6) * SIZE.row];
+  const lane = Math.min(SIZE.widest, Math.max(SIZE.narrowest, (innerWidth - SIZE.margin - SIZE.time) / lanes.length));
+  const x = (/** @type {string} */ name) => SIZE.time + (lanes.indexOf(name) + 0.5) * lane;
+  const [width, height] = [SIZE.time + lanes.length * lane, SIZE.head + (shown.length + 0.6) * SIZE.row];
 
   const arrows = shown.map(({ time, from, to, kind, body, label }, at) => {
     const [y, tip] = [SIZE.head + (at + 1) * SIZE.row, Math.sign(x(to) - x(from)) * 7];
@@ -40,8 +41,9 @@ export function messagesView() {
       s("text.middle", { x: (x(from) + x(to)) / 2, y: y - 5 }, `${label} ${task?.skill ?? ""}`),
     );
   });
+  const longest = Math.max(...lanes.map((name) => name.length));
   const lifelines = lanes.map((name) =>
-    s("g.lane", {}, s("text.middle", { x: x(name), y: 16 }, name), s("path", { d: `M${x(name)} ${SIZE.head - 4}V${height}` })));
+    s("g.lane", {}, s("text.middle", { x: x(name), y: 16, "font-size": Math.min(14, (lane * 1.45) / longest) }, name), s("path", { d: `M${x(name)} ${SIZE.head - 4}V${height}` })));
   const toggle = (/** @type {string} */ label, /** @type {boolean} */ on, /** @type {() => unknown} */ onclick) =>
     h("button", { "aria-pressed": String(on), onclick }, label);
   const tools = [

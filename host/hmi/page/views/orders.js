@@ -24,7 +24,7 @@ export function ordersView({ totals }) {
       h("span.quiet", {}, order.by),
       took(order),
       isOpen && h(
-        "div.row",
+        "div.fields",
         {},
         button("Change", "operate", () => (choice.changing = order.id)),
         button("Cancel", "operate", () => command("cancel-order", { id: order.id })),

@@ -59,8 +59,8 @@ export function forceControl({ address, value, forced, names }) {
   const isBit = points[0]?.kind === "bool";
   const common = { name: "value", required: true, "aria-label": `Value for ${address}` };
   const entry = isBit
-    ? h("select", common, ["", "on", "off"].map((word) => h("option", {}, word)))
-    : h("input", { ...common, type: "number", step: "any" });
+    ? h("select", common, ["", "on", "off"].map((word) => h("option", { value: word }, word || "to…")))
+    : h("input", { ...common, type: "number", step: "any", placeholder: "to…" });
   /** @param {FormData} data */
   const force = (data) => command("force", { signal: address, value: isBit ? data.get("value") === "on" : Number(data.get("value")) });
   return form(address, force, entry, h("button", { disabled: !may("engineer"), "aria-label": `Force ${address}` }, "Force"));

@@ -1,7 +1,7 @@
 // Ways to upset a simulated machine, and what its plant makes of it.
 
 import { h } from "../dom.js";
-import { brief, clock } from "../format.js";
+import { brief, clock, shorten } from "../format.js";
 import { command } from "../link.js";
 import { store } from "../store.js";
 import { actionForm, button, filter, matches, panel, row, table, tag } from "../widgets.js";
@@ -41,7 +41,7 @@ export function simulationView(status) {
     });
     const forms = commands.map((action) =>
       actionForm(action.name, action, (args) => act({ action: "command", model, command: action.name, args })));
-    return row(model, h("span.whole", {}, model), h("div.row.faults", {}, breakers), h("div.row", {}, forms), h("span.quiet", {}, brief(seen).slice(0, 160)));
+    return row(model, h("span.whole", {}, model), h("div.row.faults", {}, breakers), h("div.row", {}, forms), h("div.quiet.seen", { title: brief(seen) }, shorten(brief(seen), 120)));
   });
   const damage = plant.damage.slice(-10).map(({ time, source, text }) => h("p.notice.bad", {}, `${clock(time)} ${source}: ${text}`));
   return h(
