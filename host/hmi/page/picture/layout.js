@@ -106,8 +106,8 @@ export function around(boxes) {
 }
 
 /**
- * The first free place for a name: below its picture, above or beside it. Where there is none, the
- * name goes over the foot of the picture and is `crowded`.
+ * The first free place for a name: below its picture, above or beside it, and beside first if it is
+ * tall. Where there is none, the name goes over the foot of the picture and is `crowded`.
  * @param {Box} box
  * @param {number} width
  * @param {number} height
@@ -115,7 +115,9 @@ export function around(boxes) {
  */
 export function placeLabel(box, width, height, taken) {
   const [x, y, gap] = [(box.left + box.right - width) / 2, (box.top + box.bottom - height) / 2, height / 5];
+  const isTall = box.bottom - box.top > 2 * (box.right - box.left);
   const corners = [
+    ...(isTall ? [[box.right + gap, (box.top + y) / 2]] : []),
     [x, box.bottom + gap],
     [x, box.top - gap - height],
     [box.right + gap, y],

@@ -101,6 +101,11 @@ function build(definition) {
     return { name, component, element, label, binding: bind(picture.content) };
   });
 
+  // Where most names have no room, the few that do would seem to stand for their neighbours too.
+  if (actors.filter(({ label }) => label.matches(".crowded")).length > actors.length / 2) {
+    for (const { label } of actors) label.classList.add("crowded");
+  }
+
   const boxes = new Map(placed.map(({ name, box }) => [name, box]));
   const lines = links.map(([from, to]) => s("path.link", { d: elbow(boxes.get(from) ?? whole, boxes.get(to) ?? whole) }));
   const { left, top, right, bottom } = around(taken);

@@ -55,7 +55,7 @@ export function nodeCards(status, full) {
       full && h("div.row", {}, button(node.drained ? "Undrain" : "Drain", "engineer", drain, { disabled: !node.up }), disturbances(name, node.up)),
     );
     card.classList.toggle("down", !node.up);
-    card.classList.toggle("full", components.length + devices.length > 6);
+    card.classList.toggle("full", components.length > 6);
     return card;
   });
   return h("div.cards", { class: full ? "" : "compact" }, cards);
