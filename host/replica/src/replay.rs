@@ -148,6 +148,11 @@ pub fn replay(
         }
         Ok(replay.difference.is_none())
     })?;
+    // Otherwise a mistyped name would pass for a package that acts the same.
+    if let Some(idle) = substitutes.keys().find(|name| replay.difference.is_none() && !players.contains_key(*name)) {
+        let active = imc_contract::choices(players.keys());
+        return Err(format!("the recording has no step of `{idle}`; it has steps of: {active}"));
+    }
     Ok(replay)
 }
 
