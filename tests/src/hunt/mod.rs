@@ -112,11 +112,12 @@ impl Hunt<'_> {
 
     /// Sees the open orders through, and then a new one.
     fn finish_orders(&mut self) -> Result<(), String> {
-        self.place_order();
-        let (mut open, mut since) = (usize::MAX, self.cluster.now());
+        let (mut open, mut since, placed) = (usize::MAX, self.cluster.now(), self.operator.orders.len());
         while open > 0 {
             self.pass(self.cluster.now() + GLANCE)?;
             self.operate(false)?;
+            // The new order waits its turn, as `at-once` asks.
+            self.operate(self.operator.orders.len() == placed)?;
             if std::mem::replace(&mut open, self.operator.open()) != open {
                 since = self.cluster.now();
             } else if self.cluster.now() - since > ORDER_PATIENCE {
