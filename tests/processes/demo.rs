@@ -44,3 +44,13 @@ fn a_demo_that_stays_ends_on_ctrl_c_and_leaves_nothing_behind() {
 fn a_mistyped_example_gets_the_nearest() {
     relay().refused("demo rely", &["no example `rely`", "did you mean `relay`"]);
 }
+
+#[test]
+fn the_lighting_demo_loses_a_floors_controller() {
+    assert!(show("lighting").contains("4 orders done"));
+}
+
+#[test]
+fn the_rehab_arm_demo_loses_the_controller_of_its_axes() {
+    assert!(show("rehab-arm").contains("3 orders done"));
+}

@@ -14,6 +14,7 @@ mod owners;
 mod recovery;
 mod reference;
 mod refusals;
+mod registries;
 mod security;
 mod service;
 mod vendor;

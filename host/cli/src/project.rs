@@ -2,8 +2,6 @@
 //!
 //! Finding a package may ask a registry, which blocks: call all this outside any async runtime.
 
-#![allow(dead_code, reason = "the verbs that run a machine use the rest")]
-
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::PathBuf;
@@ -65,11 +63,6 @@ impl Project {
             Ok(package)
         })?;
         Ok(Self { definition, packages })
-    }
-
-    /// The bytes of one of its packages.
-    pub(crate) fn wasm(&self, digest: Digest) -> Option<Arc<[u8]>> {
-        self.packages.get(&digest).cloned()
     }
 
     /// The bytes of all its packages.
