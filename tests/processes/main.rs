@@ -2,6 +2,7 @@
 //!
 //! With `IMC_KEEP` set, a test that fails leaves its folder and its logs behind.
 
+mod api;
 mod assembly_line;
 mod changes;
 mod compat;
@@ -11,6 +12,7 @@ mod failover;
 mod machines;
 mod network;
 mod owners;
+mod page;
 mod recovery;
 mod reference;
 mod refusals;
@@ -18,4 +20,5 @@ mod registries;
 mod security;
 mod service;
 mod vendor;
+mod verbs;
 mod watchers;

@@ -8,6 +8,8 @@ mod launch;
 mod logs;
 mod output;
 mod project;
+#[cfg(test)]
+mod reference;
 mod verbs;
 
 use std::process::ExitCode;
