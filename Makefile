@@ -3,7 +3,7 @@ CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/imc
 export IMC_PYTHON := $(CACHE)/venv/bin/python
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: test setup catalog lint bench dist
+.PHONY: test setup catalog lint hunt bench dist
 
 ## Installs what the full suite needs, rebuilds the components from source, and runs every test.
 test: setup
@@ -24,6 +24,10 @@ lint: setup
 	$(IMC_PYTHON) -m ruff check .
 	$(IMC_PYTHON) -m ruff format --check .
 	cd host/hmi && npm ci --no-audit --no-fund && npm run check
+
+## Runs the fault hunter's 10,000 seeds. ARGS='--replay 17', say, shows one of them.
+hunt:
+	cargo run --release -p imc-tests --bin hunt -- $(or $(ARGS),--seeds 10000)
 
 ## Measures imc beside Erlang/OTP, in about 40 minutes. BENCH=reaction, say, measures one thing.
 bench:

@@ -1,4 +1,18 @@
 //! Whole machines in virtual time, judged by what their plants saw.
 
+mod bench;
+mod changes;
+mod components;
+mod every_moment;
 mod examples;
+mod hold;
+mod hunter;
+mod io_owners;
+mod log;
+mod placement;
+mod plant_process;
+mod safety;
+mod scenarios;
+mod script;
+mod swaps;
 mod tracking;

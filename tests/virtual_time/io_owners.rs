@@ -1,0 +1,93 @@
+//! Guarantee 2, for a device that two nodes can reach. The audit fails any run in which both drive it.
+
+use imc_contract::Name;
+use imc_sim::{Cluster, Options};
+
+use crate::bench::{Bench, START, is_whole, machine, ms};
+use crate::script::{RELAY, on};
+
+const SHARED: &str = "io.rack.nodes = ['rtu', 'plc-b']";
+const LIT: &str = "tend lamp press\n until plant.lamp.lit == true\n wait 0ms..100ms\n";
+
+#[test]
+fn the_successor_of_a_lost_owner_waits_out_the_lease_and_no_output_flickers() {
+    on(RELAY).with(SHARED).key("each = { loss = ['kill', 'freeze'] }").key("runs = 3").play(&format!(
+        "{LIT} always plant.lamp.lightings == 1 and state == execute
+         ${{loss}} rtu
+         expect device.rack.node == rtu for 300ms
+         until device.rack == {{ node = 'plc-b', ok = true }} within 100ms
+         # A former owner that comes back writes nothing, not even safe values.
+         restart
+         thaw
+         expect plant.lamp.lit == true for 400ms
+         tend lamp release
+         until plant.lamp.lit == false within 20ms"
+    ));
+}
+
+#[test]
+fn an_owner_that_is_cut_off_drives_safe_values_and_its_successor_holds_the_machine() {
+    on(RELAY).with(SHARED).key("runs = 5").play(&format!(
+        "{LIT} cut rtu
+         until plant.lamp.lit == false within 260ms
+         expect plant.lamp.lit == false for 500ms
+         expect device.rack.node == plc-b and state == held
+         start
+         until plant.lamp.lit == true"
+    ));
+}
+
+#[test]
+fn an_owner_that_is_stopped_on_purpose_hands_over_first() {
+    on(RELAY).with(SHARED).play(&format!(
+        "{LIT} always plant.lamp.lit == true and state == execute
+         retire rtu
+         until device.rack == {{ node = 'plc-b', ok = true }} within 10ms
+         wait 400ms"
+    ));
+}
+
+#[test]
+fn the_only_owner_drives_safe_values_when_it_is_stopped() {
+    on(RELAY).play(&format!("{LIT} retire rtu\n expect plant.lamp.lit == false\n until state == held within 10ms"));
+}
+
+#[test]
+fn killing_freezing_or_cutting_off_the_owner_never_gives_the_device_two_writers() {
+    let definition = machine(RELAY, &format!("{SHARED}\n components.lamp.model.every = '20ms'"));
+    let losses = [Cluster::kill, Cluster::freeze, Cluster::isolate];
+    // From just before `hold` runs out to well after the lease has.
+    for (loss, away) in losses.iter().flat_map(|loss| [240, 300, 330, 360, 500].map(|away| (loss, away))) {
+        let mut bench = Bench::started(&definition, Options::seeded(away));
+        bench.run_for(ms(50));
+        loss(&mut bench, "rtu").unwrap();
+        bench.run_for(ms(away));
+        bench.heal();
+        if bench.thaw("rtu").is_err() {
+            bench.restart("rtu").unwrap();
+        }
+        bench.run_for(ms(50));
+        bench.until("every node is back", is_whole);
+        bench.command(START).unwrap();
+        let before = bench.plant().edge_count("lamp.out").unwrap();
+        bench.until("the lamp flickers", |cluster| cluster.plant().edge_count("lamp.out").unwrap() > before + 2);
+
+        // Between the last write of one node and the first of the other, nobody has written.
+        let edges: Vec<_> = bench.plant().edges(0).collect();
+        let changes = edges.windows(2).filter(|pair| pair[0].node != pair[1].node);
+        assert!(changes.clone().all(|pair| pair[1].time - pair[0].time >= ms(30)), "{}", bench.trace(200));
+        let writers: Vec<&Name> = changes.map(|pair| &pair[1].node).collect();
+        assert!(away < 500 || writers == [&Name::from("plc-b")], "{writers:?}");
+    }
+}
+
+#[test]
+fn a_node_whose_disk_is_full_ends_with_safe_outputs_that_wait_for_a_start() {
+    let mut bench = Bench::started(&machine(RELAY, SHARED), Options::seeded(1));
+    bench.tend("lamp", "press");
+    bench.until("the lamp is lit", |cluster| cluster.plant().edge_count("lamp.out") == Ok(1));
+    bench.fill_disk("rtu", true).unwrap();
+    bench.until("the machine is held", |cluster| !cluster.status().unwrap().state.is_started());
+    bench.run_for(ms(200));
+    assert_eq!((bench.is_running("rtu"), &bench.saw("lamp")["lit"]), (false, &false.into()));
+}
