@@ -7,7 +7,11 @@ use crate::machines::*;
 
 #[track_caller]
 fn show(example: &str) -> String {
-    let told = relay().imc(&format!("demo {example}"));
+    let rig = relay();
+    let demo = rig.background("demo", rig.command(&format!("demo {example}")));
+    // It gives up by itself on whatever takes too long.
+    let (status, told) = (demo.wait(), rig.log("demo"));
+    assert!(status.success(), "{told}");
     for part in ["Operator page: http://127.0.0.1:", "Killed ", "Outage: ", "Restarted ", "the plant saw no damage"] {
         assert!(told.contains(part), "no {part:?} in:\n{told}");
     }
@@ -24,6 +28,16 @@ fn the_demo_kills_a_controller_in_mid_stroke_and_ends_by_itself() {
 fn the_assembly_line_demo_makes_its_four_products() {
     let told = show("assembly-line");
     assert!(told.contains("4 orders done"), "{told}");
+}
+
+#[test]
+#[ignore = "takes minutes: run make test"]
+fn every_other_example_survives_its_demo() {
+    let listed = relay().imc("demo --list");
+    let examples = listed.lines().skip(1).filter_map(|line| line.split(' ').next());
+    examples
+        .filter(|name| !["pick-and-place", "relay", "assembly-line"].contains(name))
+        .for_each(|name| println!("{}", show(name)));
 }
 
 #[test]

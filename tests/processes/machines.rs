@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use imc_contract::Name;
-use imc_replica::{OrderState, State, Status};
+use imc_replica::{Command, OrderState, State, Status};
 use imc_rig::{Rig, patient, until, wait};
 use imc_sim::Action;
 use serde_json::json;
@@ -13,9 +13,14 @@ pub(crate) const RELAY: &str = include_str!("../../examples/relay/machine.toml")
 
 pub(crate) const NODES: [&str; 3] = ["plc-a", "plc-b", "rtu"];
 
+/// The `imc` of this build, or the one that `IMC_PROGRAM` names.
+pub(crate) fn program() -> String {
+    std::env::var("IMC_PROGRAM").unwrap_or_else(|_| env!("CARGO_BIN_EXE_imc").to_owned())
+}
+
 /// A machine file as it is.
 pub(crate) fn rig(machine: &str) -> Rig {
-    Rig::new(env!("CARGO_BIN_EXE_imc"), machine)
+    Rig::new(program(), machine)
 }
 
 pub(crate) fn pick_and_place() -> Rig {
@@ -93,6 +98,11 @@ pub(crate) fn assert_clean_picks(rig: &Rig, picks: u64) {
     assert_eq!(delivered(rig), picks);
     let status = rig.until("the orders to be counted", |status| status.totals.orders_done >= picks);
     assert_eq!((status.state, status.totals.holds, status.totals.orders_done), (State::Execute, 0, picks));
+}
+
+/// A command that is refused, and so changes nothing but puts some kilobytes in the log and the history.
+pub(crate) fn noise() -> Command {
+    Command::Reset { component: "x".repeat(3000).into() }
 }
 
 pub(crate) fn is_on(rig: &Rig, address: &str) -> bool {

@@ -1,6 +1,7 @@
 //! Tests of `imc` as real processes, with real sockets, disks and signals. They run one at a time.
 //!
-//! With `IMC_KEEP` set, a test that fails leaves its folder and its logs behind.
+//! With `IMC_KEEP` set, a test that fails leaves its folder and its logs behind. `IMC_PROGRAM`
+//! names another `imc` to test, such as an installed one.
 
 mod api;
 mod assembly_line;
@@ -19,6 +20,7 @@ mod refusals;
 mod registries;
 mod security;
 mod service;
+mod ten_nodes;
 mod vendor;
 mod verbs;
 mod watchers;

@@ -4,7 +4,7 @@ use std::fs;
 use std::time::Duration;
 
 use imc_replica::State;
-use imc_rig::{Rig, patient};
+use imc_rig::{Rig, patient, wait};
 
 use crate::machines::*;
 
@@ -72,6 +72,31 @@ fn a_torn_tail_is_repaired_and_deeper_damage_is_refilled_from_peers() {
     rig.kill("plc-b");
     rig.start();
     press(&rig, 4);
+}
+
+#[test]
+fn a_node_whose_disk_is_full_leaves_safe_values_and_loses_nothing_that_it_accepted() {
+    let mut rig = lone_relay().running();
+    rig.kill_all();
+    // No file may grow beyond the size that the journal has.
+    let blocks = fs::metadata(rig.path("data/plc-a/journal")).unwrap().len() / 512;
+    let mut shell = std::process::Command::new("sh");
+    let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" \"$@\"");
+    shell.current_dir(rig.path("")).args(["-c", &script, &program()]);
+    shell.args(["node", "--name", "plc-a", "--data", "data/plc-a", "--log", "warn", "--sim", rig.plant_address()]);
+    let node = rig.background("full", shell);
+    rig.start();
+    press(&rig, 1);
+    switch(&rig, true);
+    wait("the disk to fill", || rig.client.command(&noise()).is_err_and(|error| error.kind().is_none()));
+    assert_eq!(node.ended().code(), Some(1));
+    assert!(rig.log("full").contains("cannot write the log") && !is_on(&rig, "rack.coil.0"));
+
+    restart_held(&mut rig);
+    rig.start();
+    switch(&rig, true);
+    switch(&rig, false);
+    press(&rig, 3);
 }
 
 #[test]

@@ -9,6 +9,10 @@ use serde_json::json;
 
 use crate::machines::*;
 
+fn unchanged(machine: &str) -> Rig {
+    Rig::in_memory(program(), machine)
+}
+
 /// Starts a server where the machine file says that its rack is.
 fn modbus_server(rig: &Rig) -> Peer {
     let text = rig.text();
@@ -21,7 +25,7 @@ fn modbus_server(rig: &Rig) -> Peer {
 #[test]
 #[ignore = "needs pymodbus: run make test"]
 fn the_relay_runs_against_pymodbus_through_the_loss_of_a_controller() {
-    let mut rig = rig(RELAY);
+    let mut rig = unchanged(RELAY);
     let mut server = modbus_server(&rig);
     rig.spawn_all();
     rig.start();
@@ -40,7 +44,7 @@ fn the_relay_runs_against_pymodbus_through_the_loss_of_a_controller() {
 #[test]
 #[ignore = "needs pymodbus: run make test"]
 fn pick_and_place_runs_against_pymodbus_through_the_loss_of_a_controller() {
-    let mut rig = rig(PICK_AND_PLACE);
+    let mut rig = unchanged(PICK_AND_PLACE);
     let mut server = modbus_server(&rig);
     // Nodes that start before the plant know nothing of it: it is wired to the server's far side.
     NODES.into_iter().for_each(|node| rig.spawn(node));
@@ -82,7 +86,7 @@ fn run_simulated(rig: &Rig) -> (Process, Vec<u32>) {
 
 #[test]
 fn pick_and_place_runs_simulated_and_ctrl_c_leaves_no_process() {
-    let rig = rig(PICK_AND_PLACE);
+    let rig = unchanged(PICK_AND_PLACE);
     let (launcher, children) = run_simulated(&rig);
     assert_eq!(rig.json("order picker pick x=3 y=1 --wait")["state"], "done");
     let plant: serde_json::Value = rig.client.get("simulation").unwrap();
@@ -94,7 +98,7 @@ fn pick_and_place_runs_simulated_and_ctrl_c_leaves_no_process() {
 
 #[test]
 fn the_relay_runs_simulated_and_killing_the_launcher_leaves_no_process_even_a_frozen_one() {
-    let rig = rig(RELAY);
+    let rig = unchanged(RELAY);
     let (launcher, children) = run_simulated(&rig);
     let post = |path, body| rig.client.post::<serde_json::Value>(path, &body, true).unwrap();
     post("simulation/plant", json!({ "action": "command", "model": "lamp", "command": "press" }));

@@ -41,11 +41,7 @@ fn systemd_hears_that_a_node_is_ready_alive_and_stopping_and_the_log_is_json() {
         wait(word, || systemd.recv(&mut message).is_ok_and(|length| message[..length].starts_with(word.as_bytes())));
     };
     let mut shell = Command::new("sh");
-    shell.args([
-        "-c",
-        "WATCHDOG_PID=$$ exec \"$0\" node --name plc-a --data data --log-json",
-        env!("CARGO_BIN_EXE_imc"),
-    ]);
+    shell.args(["-c", "WATCHDOG_PID=$$ exec \"$0\" node --name plc-a --data data --log-json", &program()]);
     shell.current_dir(rig.path("")).env("NOTIFY_SOCKET", rig.path("notify")).env("WATCHDOG_USEC", "200000");
     let node = rig.background("plc-a", shell);
     ["READY=1", "WATCHDOG=1", "WATCHDOG=1"].into_iter().for_each(hear);

@@ -51,13 +51,11 @@ fn frozen_watchers_with_full_connections_cost_the_machine_nothing() {
     watchers.iter().for_each(|watcher| watcher.process.signal(Signal::SIGSTOP));
     let handles = rig.process("rtu").usage().handles;
 
-    // Each refusal is an event of some kilobytes. They go on until the nodes have hung up.
-    let noise = imc_replica::Command::Reset { component: "x".repeat(3000).into() };
     let mut picks = 0;
     imc_rig::wait("the nodes to hang up", || {
         let order = order_pick(&rig);
         while rig.client.order(&order).is_ok_and(|order| order.state.is_open()) {
-            rig.client.command(&noise).unwrap_err();
+            rig.client.command(&noise()).unwrap_err();
         }
         assert_done(&rig, &order);
         picks += 1;

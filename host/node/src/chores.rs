@@ -14,7 +14,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::drivers::Drivers;
 use crate::packages::Packages;
-use crate::{Ended, Error, Folder, Handle};
+use crate::{Ended, Error, Folder, Handle, os};
 
 /// How soon a package that no peer had is asked for again.
 const ASK_AGAIN: Duration = Duration::from_millis(100);
@@ -40,6 +40,27 @@ pub(crate) async fn feed_watchdog(node: Handle, drivers: Arc<Drivers>) -> Result
         drivers.ping().await;
         notify(NotifyState::Watchdog);
         sleep(limit / 4).await;
+    }
+}
+
+/// Gives back the tens of megabytes that compiling a package leaves free. A node whose memory is
+/// steady is left alone.
+pub(crate) async fn release_memory() -> Result<(), Error> {
+    /// Growth that calls for it.
+    const PAGES: u64 = 1024;
+    /// Rounds for which it goes on after that, since whatever grew may not have finished.
+    const ROUNDS: u32 = 15;
+    let (mut floor, mut rounds) = (0, 0);
+    loop {
+        sleep(STOCKTAKING).await;
+        if os::resident_pages() > floor + PAGES {
+            rounds = ROUNDS;
+        }
+        if rounds > 0 {
+            rounds -= 1;
+            os::release_memory();
+            floor = os::resident_pages();
+        }
     }
 }
 

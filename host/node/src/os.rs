@@ -1,5 +1,5 @@
-//! Two things that a node needs of Linux, and that its libraries have no setting for.
-#![allow(unsafe_code, reason = "these system calls have no safe wrapper that takes another's thread or socket")]
+//! What a node needs of Linux, and that its libraries have no setting for.
+#![allow(unsafe_code, reason = "these calls have no safe wrapper that takes another's thread, socket or heap")]
 
 use std::{fs, io};
 
@@ -40,6 +40,21 @@ pub(crate) fn stop_lingering() {
         // SAFETY: the kernel reads `size` bytes of `off`, which outlives the call. On a descriptor
         // that is closed or is no socket the call fails, and on any other socket off is the default.
         unsafe { libc::setsockopt(descriptor, libc::SOL_SOCKET, libc::SO_LINGER, (&raw const off).cast(), size) };
+    }
+}
+
+/// Pages of memory that are resident.
+pub(crate) fn resident_pages() -> u64 {
+    let counts = fs::read_to_string("/proc/self/statm").unwrap_or_default();
+    counts.split(' ').nth(1).and_then(|pages| pages.parse().ok()).unwrap_or(0)
+}
+
+/// Gives freed memory back to the system, which glibc does not do for the middle of a heap.
+pub(crate) fn release_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes the allocator's own locks, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
     }
 }
 

@@ -50,6 +50,11 @@ impl Process {
         until("a process to end", || self.child.try_wait().unwrap())
     }
 
+    /// Waits for it to end, however long that takes.
+    pub fn wait(mut self) -> ExitStatus {
+        self.child.wait().unwrap()
+    }
+
     /// The ids of its children.
     pub fn children(&self) -> Vec<u32> {
         let parent = self.id().to_string();

@@ -49,11 +49,21 @@ pub struct Outcome {
 impl Rig {
     /// Writes a machine file with free ports, and starts nothing. `imc` is the program.
     pub fn new(imc: impl Into<PathBuf>, machine: &str) -> Self {
+        Self::within(&std::env::temp_dir(), imc, machine)
+    }
+
+    /// As [`new`](Self::new), for a machine with the default `hold`, which a disk that is busy with
+    /// a build can outlast.
+    pub fn in_memory(imc: impl Into<PathBuf>, machine: &str) -> Self {
+        Self::within(Path::new("/dev/shm"), imc, machine)
+    }
+
+    fn within(parent: &Path, imc: impl Into<PathBuf>, machine: &str) -> Self {
         let shared = std::env::temp_dir().join(format!("imc-rig-{}", std::env::var("USER").unwrap_or_default()));
         fs::DirBuilder::new().recursive(true).mode(0o700).create(&shared).unwrap();
         let turn = File::create(shared.join("turn")).unwrap();
         turn.lock().unwrap();
-        let folder = TempDir::with_prefix("imc-test-").unwrap();
+        let folder = TempDir::with_prefix_in("imc-test-", parent).unwrap();
         fs::write(folder.path().join("machine.toml"), imc_node::with_free_ports(machine).unwrap()).unwrap();
         Self {
             environment: BTreeMap::new(),

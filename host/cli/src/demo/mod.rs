@@ -15,7 +15,7 @@ use imc_sim::PlantClient;
 
 pub(crate) use self::example::Example;
 use self::example::{Order, Script};
-use crate::launch::{Launch, Plan, operator_page};
+use crate::launch::{Launch, Plan, operator_page, scratch};
 use crate::output::say;
 use crate::project::Project;
 use crate::{client, output};
@@ -30,7 +30,7 @@ const IDLE_POLL: Duration = Duration::from_millis(200);
 
 /// Runs an example from start to end, or until Ctrl-C if it is to stay.
 pub(crate) fn run(example: &Example, stay: bool) -> anyhow::Result<()> {
-    let scratch = tempfile::TempDir::with_prefix("imc-demo-")?;
+    let scratch = scratch("imc-demo-")?;
     let machine = example.unpack(scratch.path())?;
     let definition = Project::load(&machine)?.definition;
     say(&format!("{}: {}", example.name, example.script.about));

@@ -27,9 +27,8 @@ impl Launched {
     /// Completes on SIGTERM, SIGINT or SIGHUP, or when the launcher has gone. It listens from this
     /// call on, which must be within a tokio runtime.
     pub(crate) fn told_to_end(self) -> io::Result<impl Future<Output = ()> + use<>> {
-        let [terminate, interrupt, hangup] =
-            [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
-        let (mut terminate, mut interrupt, mut hangup) = (terminate?, interrupt?, hangup?);
+        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let mut hangup = signal(if is_under_nohup() { SignalKind::terminate() } else { SignalKind::hangup() })?;
         let (closed, orphaned) = oneshot::channel();
         if self.launched {
             // A frozen process must thaw to see its stdin close.
@@ -48,6 +47,13 @@ impl Launched {
             }
         })
     }
+}
+
+/// Whether the process was started with SIGHUP ignored, which a handler would undo.
+fn is_under_nohup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals & (1 << (Signal::SIGHUP as u64 - 1)) != 0)
 }
 
 impl Launcher for Launched {

@@ -18,6 +18,7 @@ use imc_node::{Authority, Disturbance};
 use imc_sim::PlantClient;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
+use tempfile::TempDir;
 
 pub(crate) use self::child::Launched;
 use crate::project::MachineArg;
@@ -224,6 +225,13 @@ impl Process {
         let _ = self.child.wait();
         Vec::from(self.log.join().unwrap_or_default()).join("\n")
     }
+}
+
+/// A folder for a simulation's state, which is thrown away. It is in memory where it can be: the
+/// nodes share one disk here, and whatever else keeps that busy would stall them all at once.
+pub(crate) fn scratch(prefix: &str) -> anyhow::Result<TempDir> {
+    let folder = TempDir::with_prefix_in(prefix, "/dev/shm").or_else(|_| TempDir::with_prefix(prefix));
+    folder.context("cannot make a temporary folder")
 }
 
 /// The address of a machine's page, if any node serves it.

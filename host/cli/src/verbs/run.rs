@@ -10,7 +10,7 @@ use imc_contract::Name;
 use imc_hmi::Client;
 use imc_replica::Happening;
 
-use crate::launch::{Interrupted, Launch, Plan, operator_page};
+use crate::launch::{Interrupted, Launch, Plan, operator_page, scratch};
 use crate::project::{MachineArg, Project};
 use crate::{client, output};
 
@@ -35,7 +35,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let definition = Project::load(&args.machine)?.definition;
     // A simulated plant begins at rest each time, and so must the machine.
-    let scratch = (args.sim && args.data.is_none()).then(|| tempfile::TempDir::with_prefix("imc-run-")).transpose()?;
+    let scratch = (args.sim && args.data.is_none()).then(|| scratch("imc-run-")).transpose()?;
     let data = args.data.or_else(|| Some(scratch.as_ref()?.path().to_owned()));
     let data = data.unwrap_or_else(|| args.machine.file.with_file_name(".imc").join("data"));
     let plan = Plan { machine: args.machine.file.clone(), data, simulated: args.sim, talkative: true };

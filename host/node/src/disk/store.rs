@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cap_std::fs::Dir;
 use imc_replica::{Stored, Write};
@@ -11,6 +11,9 @@ use imc_replica::{Stored, Write};
 use super::journal::{self, Edit, Journal, Tail};
 use crate::control::Input;
 use crate::{Error, Folder, Metrics, spawn};
+
+/// A sync that takes this long is a good part of the default `hold`, and may explain a held machine.
+const SLOW: Duration = Duration::from_millis(100);
 
 /// The control thread's end of the store.
 pub(crate) struct Store {
@@ -32,6 +35,9 @@ impl Store {
                 let written = writer.write(group).and_then(|()| {
                     metrics.sync.observe(began.elapsed().as_secs_f64());
                     let _ = inputs.send(Input::Stored(ticket));
+                    if began.elapsed() > SLOW {
+                        tracing::warn!("the disk took {} ms to sync the log", began.elapsed().as_millis());
+                    }
                     writer.finish_compaction(false)
                 });
                 if let Err(cause) = written {

@@ -3,10 +3,14 @@
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::ops::Range;
 
 use imc_contract::Name;
+use imc_machine::MachineFile;
 
 use crate::Error;
+
+const LOCAL: &str = "127.0.0.1:";
 
 /// The host of an address, without the brackets of IPv6.
 pub(crate) fn host(address: &str) -> &str {
@@ -45,20 +49,39 @@ pub fn bindable(name: &Name, running: Option<&str>, file: Option<&str>) -> Resul
 /// They are below the range from which Linux numbers outgoing connections, so none is taken by one
 /// of those while its node is down.
 pub fn with_free_ports(text: &str) -> io::Result<String> {
-    const HOST: &str = "127.0.0.1:";
-    const PORTS: std::ops::Range<u32> = 10_000..32_000;
-    let first = PORTS.start + getrandom::u32().map_err(io::Error::other)? % PORTS.len() as u32;
-    let mut free =
-        (first..PORTS.end).chain(PORTS.start..first).filter(|port| TcpListener::bind(format!("{HOST}{port}")).is_ok());
+    const ATTEMPTS: usize = 100;
+    for _ in 0..ATTEMPTS {
+        let (moved, mut addresses) = with_random_ports(text)?;
+        if let Ok(file) = MachineFile::parse("", moved.as_bytes()) {
+            let of_nodes = file.nodes().values().flat_map(|node| std::iter::once(&node.address).chain(&node.http));
+            let computed: Vec<_> =
+                of_nodes.filter(|it| it.starts_with(LOCAL) && !addresses.contains(it)).cloned().collect();
+            addresses.extend(computed);
+        }
+        if addresses.iter().map(TcpListener::bind).collect::<io::Result<Vec<_>>>().is_ok() {
+            return Ok(moved);
+        }
+    }
+    Err(io::Error::other("cannot find free ports on 127.0.0.1"))
+}
+
+/// Also gives the new addresses that stand in the text in full.
+fn with_random_ports(text: &str) -> io::Result<(String, Vec<String>)> {
+    let random =
+        |range: Range<u32>| getrandom::u32().map(|it| range.start + it % range.len() as u32).map_err(io::Error::other);
+    // Ports such as `${7440 + n}` all move together, and stay below those that are given in full.
+    let offset = random(3_000..11_000)?;
     let mut chosen = BTreeMap::new();
-    let mut pieces = text.split(HOST);
+    let mut pieces = text.split(LOCAL);
     let mut moved = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        let (port, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
-        if !chosen.contains_key(port) {
-            chosen.insert(port, free.next().ok_or_else(|| io::Error::other("no port is free on 127.0.0.1"))?);
+        if let Some(sum) = piece.strip_prefix("${") {
+            moved += &format!("{LOCAL}${{{offset} + {sum}");
+            continue;
         }
-        moved += &format!("{HOST}{}{rest}", chosen[port]);
+        let (port, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
+        moved += chosen.entry(port).or_insert(format!("{LOCAL}{}", random(20_000..32_000)?));
+        moved += rest;
     }
-    Ok(moved)
+    Ok((moved, chosen.into_values().collect()))
 }
