@@ -23,6 +23,7 @@ lint: setup
 	cargo clippy --workspace --all-targets -- -D warnings
 	$(IMC_PYTHON) -m ruff check .
 	$(IMC_PYTHON) -m ruff format --check .
+	$(IMC_PYTHON) -m mypy --strict tests/peers
 	cd host/hmi && npm ci --no-audit --no-fund && npm run check
 
 ## Runs the fault hunter's 10,000 seeds. ARGS='--replay 17', say, shows one of them.
@@ -35,3 +36,8 @@ bench:
 	cargo build --release -p imc -p imc-bench
 	$(TARGET)/release/imc build tests/bench/ballast -o $(TARGET)/ballast.wasm
 	$(TARGET)/release/imc-bench --imc $(TARGET)/release/imc --ballast $(TARGET)/ballast.wasm $(BENCH)
+
+## Packs the binary with its docs, examples and systemd unit into dist/.
+dist:
+	cargo build --release --locked -p imc
+	scripts/dist $(TARGET)/release/imc
