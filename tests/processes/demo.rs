@@ -36,7 +36,7 @@ fn every_other_example_survives_its_demo() {
     let listed = relay().imc("demo --list");
     let examples = listed.lines().skip(1).filter_map(|line| line.split(' ').next());
     examples
-        .filter(|name| !["pick-and-place", "relay", "assembly-line"].contains(name))
+        .filter(|name| !["pick-and-place", "relay", "assembly-line", "lighting", "rehab-arm"].contains(name))
         .for_each(|name| println!("{}", show(name)));
 }
 

@@ -39,9 +39,15 @@ impl Process {
         self.child.id()
     }
 
-    /// Sends it a signal.
+    /// Sends it a signal. SIGSTOP is waited for, since a process on a busy computer can serve a request before it lands.
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id().cast_signed()), signal).unwrap();
+        let runs_on = |thread: fs::DirEntry| {
+            fs::read_to_string(thread.path().join("stat"))
+                .is_ok_and(|stat| !stat.contains(") T ") && !stat.contains(") Z "))
+        };
+        let threads = || fs::read_dir(format!("/proc/{}/task", self.id())).into_iter().flatten().flatten();
+        crate::wait("a process to stop", || signal != Signal::SIGSTOP || !threads().any(runs_on));
     }
 
     /// Waits for it to end.
