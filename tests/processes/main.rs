@@ -20,7 +20,6 @@ mod refusals;
 mod registries;
 mod security;
 mod service;
-mod ten_nodes;
 mod vendor;
 mod verbs;
 mod watchers;

@@ -100,6 +100,8 @@ impl Peers {
                 next_roster = Instant::now() + ROSTER_PERIOD;
                 pulse.count += 1;
                 self.announce(pulse, members, &links);
+                // A thread takes its name a moment after its connection is reported. A failure was logged then.
+                let _ = self.realtime.map(os::make_realtime);
             }
             match news.recv_timeout(RECHECK) {
                 Ok(Event::Accepted) => self.tune(),

@@ -53,8 +53,7 @@ impl Picker {
             6 => cx.operate(peer(GRIPPER), &GripSkill::Release),
             _ => {
                 cx.done(job, json!({}));
-                self.current = None;
-                return;
+                return self.current = None;
             }
         };
     }
