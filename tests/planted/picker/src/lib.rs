@@ -43,7 +43,7 @@ impl Picker {
         let peer = |link| cx.peer(link).unwrap_or_default();
         let extend = |distance| LineSkill::Extend(Reach { distance, via: Vec::new() });
         self.steps += 1;
-        match self.steps {
+        let _asked = match self.steps {
             1 => cx.operate(peer(HORIZONTAL), &extend(tray.x)),
             2 => cx.operate(peer(VERTICAL), &extend(tray.y)),
             3 => cx.operate(peer(GRIPPER), &GripSkill::Grip),
@@ -53,7 +53,8 @@ impl Picker {
             6 => cx.operate(peer(GRIPPER), &GripSkill::Release),
             _ => {
                 cx.done(job, json!({}));
-                return self.current = None;
+                self.current = None;
+                return;
             }
         };
     }
