@@ -1,5 +1,11 @@
 //! Guarantee 3: when nothing can be committed or run, outputs go safe and stay so until a start.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use imc_replica::{Command, State};
+use imc_sim::{Cluster, Options};
+
 use crate::script::{PICK_AND_PLACE, RELAY, on};
 
 const LIT: &str = "tend lamp press\n until plant.lamp.lit == true\n";
@@ -102,4 +108,22 @@ fn an_idle_machine_neither_migrates_nor_trips() {
          wait 10s
          expect totals == { failovers = 0, moves = 0, holds = 0 } and leader == @first and alarms == []",
     );
+}
+
+#[test]
+fn a_start_that_waited_in_a_frozen_node_is_given_up() {
+    let machine = Arc::new(imc_tests::load(include_str!("../../examples/relay/machine.toml")).unwrap());
+    let mut cluster = Cluster::new(machine, imc_tests::sandbox(), Options::seeded(1)).unwrap();
+    cluster.run_for(Duration::from_secs(3));
+    assert!(cluster.status().is_some_and(|status| status.ready && status.leader.unwrap() != "plc-b"));
+    cluster.isolate("plc-b").unwrap();
+    let ticket = cluster.submit("plc-b", Command::Start { manual: false }).unwrap();
+    cluster.run_for(Duration::from_millis(5));
+    cluster.freeze("plc-b").unwrap();
+    cluster.run_for(Duration::from_secs(10));
+    cluster.heal();
+    cluster.thaw("plc-b").unwrap();
+    cluster.run_for(Duration::from_secs(1));
+    assert!(cluster.answer(ticket).is_some_and(Result::is_err));
+    assert_eq!(cluster.status().unwrap().state, State::Stopped);
 }

@@ -223,8 +223,9 @@ impl Replica {
     pub fn turn(&mut self, now: Duration) -> Duration {
         self.excuse_stall(now);
         let mut next = self.change_life(now);
-        next = next.min(self.work(now));
-        next = next.min(self.requests.expire(&mut self.cx, now)).min(self.pursue_retirement(now));
+        // First, so that a command that has waited out a freeze is given up, and not proposed.
+        next = next.min(self.requests.expire(&mut self.cx, now));
+        next = next.min(self.work(now)).min(self.pursue_retirement(now));
         let mut watch = self.guard.lock();
         next = next.min(watch.tick(now));
         // Drivers come first: an output is waiting.
