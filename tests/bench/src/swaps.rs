@@ -9,13 +9,16 @@ use crate::probe::Work;
 use crate::{Args, imc};
 
 const SWAPS: usize = 1000;
+/// Swaps back and forth between two packages, before the next two are compiled.
+const EACH_PAIR: usize = 50;
 
 pub(crate) async fn measure(args: &Args) -> Result<()> {
     let mut system = imc::start(args, Work { components: 1, state_bytes: 256, durable: true }).await?;
     let (mut delays, mut memory) = (Vec::new(), Vec::new());
     for swap in 1..=SWAPS {
-        // A custom section with the swap's number for its name makes each package a new one to compile.
-        let package = [fs::read(&args.ballast)?, vec![0, 5, 4], format!("{swap:04}").into_bytes()].concat();
+        // A custom section with a number for its name makes a new package of the same code.
+        let number = swap / EACH_PAIR * 2 + swap % 2;
+        let package = [fs::read(&args.ballast)?, vec![0, 5, 4], format!("{number:04}").into_bytes()].concat();
         fs::write(system.folder.path().join("next.wasm"), package)?;
         let (imc, home) = (args.imc.clone(), system.folder.path().to_owned());
         let swapping = tokio::task::spawn_blocking(move || imc::run(&imc, &home, &["swap", "c0", "./next.wasm"]));
@@ -26,7 +29,7 @@ pub(crate) async fn measure(args: &Args) -> Result<()> {
             memory.push(format!("{:.1} MB after {swap}", system.resident_megabytes()?));
         }
     }
-    println!("{SWAPS} swaps, each to a new package, on disk");
+    println!("{SWAPS} swaps among {} packages, on disk", SWAPS / EACH_PAIR * 2 + 1);
     Times::of(delays).print("slowest reaction during a swap", &[]);
     println!("  the owner's memory: {}", memory.join(", "));
     Ok(())
