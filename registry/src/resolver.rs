@@ -259,7 +259,7 @@ impl Resolver {
 
     /// Explains that nothing meets a requirement. `offered` is what the registries have of that name.
     fn missing(&self, name: &Name, requirement: &VersionReq, mut offered: Vec<String>) -> Error {
-        let catalog = || imc_catalog::all().iter().map(|bundled| &bundled.package.description);
+        let catalog = || imc_catalog::all().into_iter().map(|bundled| &bundled.package.description);
         offered
             .extend(catalog().filter(|known| known.name == *name).map(|known| format!("{} (bundled)", known.version)));
         let listed = self.registries.iter().filter_map(|place| Registry::open(place.clone(), self.notify).ok());

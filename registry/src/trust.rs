@@ -58,7 +58,7 @@ pub(crate) fn vouched(statement: &Statement<'_>, key: &str, signature: &str, tru
 }
 
 fn is_standard(name: &str) -> bool {
-    imc_catalog::all().iter().any(|bundled| vendor(&bundled.package.description.name) == vendor(name))
+    imc_catalog::VENDORS.contains(&vendor(name))
 }
 
 fn vendor(name: &str) -> &str {

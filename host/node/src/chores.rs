@@ -65,7 +65,12 @@ pub(crate) async fn release_memory() -> Result<(), Error> {
 }
 
 /// Writes the machine's history, and what its components say, to the log.
-pub(crate) async fn log_notes(mut notes: broadcast::Receiver<Arc<Note>>) -> Result<(), Error> {
+pub(crate) fn log_notes(node: &Handle) -> impl Future<Output = Result<(), Error>> + use<> {
+    let detailed = tracing::enabled!(target: "machine", tracing::Level::DEBUG);
+    log(if detailed { node.notes() } else { node.rare_notes() })
+}
+
+async fn log(mut notes: broadcast::Receiver<Arc<Note>>) -> Result<(), Error> {
     loop {
         let note = match notes.recv().await {
             Ok(note) => note,

@@ -1,40 +1,26 @@
-//! The thread that owns the replica. Nothing that it calls may block.
+//! One turn of the replica. Nothing that it calls may block.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::Name;
 use imc_machine::Definition;
-use imc_replica::{Answer, Command, Note, Output, Packet, Replica};
-use tokio::sync::{broadcast, oneshot, watch};
+use imc_replica::{Answer, Output, Replica};
+use tokio::sync::{oneshot, watch};
 
 use crate::disk::Store;
 use crate::drivers::Drivers;
+use crate::inputs::Input;
 use crate::net::{Members, Outbox};
+use crate::notes::Notes;
 use crate::packages::Packages;
 use crate::{Error, Metrics, clock};
 
-/// Inputs taken before the next turn, so that a flood of them cannot put off a heartbeat.
-const BATCH: usize = 256;
-
-type Look = Box<dyn FnOnce(&Replica, Duration) + Send>;
-
-/// All that the other threads tell this one.
-pub(crate) enum Input {
-    Packet(Packet),
-    LinkDown(Name),
-    Stored(u64),
-    /// The guard has news for the replica.
-    Turn,
-    Submit {
-        by: Name,
-        command: Command,
-        reply: oneshot::Sender<Answer>,
-    },
-    Look(Look),
-    Retire,
-    Fail(Error),
+/// What follows a turn.
+pub(crate) enum Next {
+    /// Another, by this time.
+    Turn(Duration),
+    End(Result<(), Error>),
 }
 
 /// Where the replica's outputs go.
@@ -44,7 +30,7 @@ pub(crate) struct Control {
     pub(crate) store: Store,
     pub(crate) drivers: Arc<Drivers>,
     pub(crate) packages: Arc<Packages>,
-    pub(crate) notes: broadcast::Sender<Arc<Note>>,
+    pub(crate) notes: Notes,
     pub(crate) definition: watch::Sender<Arc<Definition>>,
     pub(crate) staged: watch::Sender<Option<Arc<Definition>>>,
     pub(crate) members: watch::Sender<Members>,
@@ -53,38 +39,34 @@ pub(crate) struct Control {
 }
 
 impl Control {
-    /// Runs until the node has retired, or cannot go on.
-    pub(crate) fn run(&mut self, inputs: &flume::Receiver<Input>) -> Result<(), Error> {
-        let mut looks: Vec<Look> = Vec::new();
-        loop {
-            let next = self.replica.turn(clock::now());
-            if self.deliver()? == Life::Over {
-                return Ok(());
-            }
-            for look in looks.drain(..) {
-                look(&self.replica, clock::now());
-            }
-            let first = inputs.recv_timeout(next.saturating_sub(clock::now())).ok();
-            for input in first.into_iter().chain(inputs.try_iter().take(BATCH)) {
-                let now = clock::now();
-                match input {
-                    Input::Packet(packet) => self.replica.receive(now, packet),
-                    Input::LinkDown(peer) => self.replica.link_down(now, &peer),
-                    Input::Stored(ticket) => self.replica.stored(now, ticket),
-                    Input::Turn => {}
-                    Input::Submit { by, command, reply } => {
-                        self.replies.insert(self.replica.submit(now, by, command), reply);
-                    }
-                    Input::Look(look) => looks.push(look),
-                    Input::Retire => self.replica.retire(now),
-                    Input::Fail(error) => return Err(error),
+    /// Gives the replica some inputs and a turn, and carries out what it asks for.
+    pub(crate) fn turn(&mut self, inputs: impl Iterator<Item = Input>) -> Result<Next, Error> {
+        let mut looks = Vec::new();
+        for input in inputs {
+            let now = clock::now();
+            match input {
+                Input::Packet(packet) => self.replica.receive(now, packet),
+                Input::LinkDown(peer) => self.replica.link_down(now, &peer),
+                Input::Stored(ticket) => self.replica.stored(now, ticket),
+                Input::Turn => {}
+                Input::Submit { by, command, reply } => {
+                    self.replies.insert(self.replica.submit(now, by, command), reply);
                 }
+                Input::Look(look) => looks.push(look),
+                Input::Retire => self.replica.retire(now),
+                Input::Fail(error) => return Err(error),
             }
         }
+        let due = self.replica.turn(clock::now());
+        let next = self.deliver(due)?;
+        for look in looks {
+            look(&self.replica, clock::now());
+        }
+        Ok(next)
     }
 
-    fn deliver(&mut self) -> Result<Life, Error> {
-        let mut life = Life::Running;
+    fn deliver(&mut self, due: Duration) -> Result<Next, Error> {
+        let mut next = Next::Turn(due);
         let mut notes = Vec::new();
         while let Some(output) = self.replica.next_output() {
             match output {
@@ -107,20 +89,12 @@ impl Control {
                     self.staged.send_replace(staged);
                 }
                 Output::Committed(after) => self.metrics.commit.observe(after.as_secs_f64()),
-                Output::Retired => life = Life::Over,
+                Output::Retired => next = Next::End(Ok(())),
                 Output::Fatal(text) => return Err(Error::Refused(text)),
             }
         }
         // Waking their readers comes last: packets and outputs are what the machine waits for.
-        for note in notes {
-            let _ = self.notes.send(Arc::new(note));
-        }
-        Ok(life)
+        notes.into_iter().for_each(|note| self.notes.send(note));
+        Ok(next)
     }
-}
-
-#[derive(PartialEq)]
-enum Life {
-    Running,
-    Over,
 }

@@ -9,14 +9,14 @@ use imc_machine::{Demand, Device};
 use imc_replica::Guard;
 use tokio::sync::oneshot;
 
-use crate::control::Input;
+use crate::inputs::{Input, Inputs};
 use crate::{Error, clock, lock, spawn};
 
 /// The tasks of the devices that this node has been asked to drive.
 pub(crate) struct Drivers {
     field: Field,
     guard: Guard,
-    inputs: flume::Sender<Input>,
+    inputs: Inputs,
     runtime: tokio::runtime::Handle,
     tasks: Mutex<BTreeMap<Name, DeviceTask>>,
     /// Dropping it ends the thread.
@@ -24,7 +24,7 @@ pub(crate) struct Drivers {
 }
 
 impl Drivers {
-    pub(crate) fn start(field: Field, guard: Guard, inputs: flume::Sender<Input>) -> Result<Arc<Self>, Error> {
+    pub(crate) fn start(field: Field, guard: Guard, inputs: Inputs) -> Result<Arc<Self>, Error> {
         let runtime = tokio::runtime::Builder::new_current_thread().thread_name("io").enable_all().build();
         let runtime = runtime.map_err(Error::io("start the drivers"))?;
         let (alive, ended) = oneshot::channel();
@@ -79,8 +79,8 @@ impl Port for GuardedPort {
         if wake.drivers {
             lock(&drivers.tasks).values().for_each(DeviceTask::wake);
         }
-        // Any input that is waiting brings a turn with it.
-        if wake.replica && drivers.inputs.is_empty() {
+        // Any input that is waiting brings a turn with it. This thread takes none: safe values must never wait for one.
+        if wake.replica && drivers.inputs.len() == 0 {
             let _ = drivers.inputs.send(Input::Turn);
         }
     }

@@ -9,7 +9,8 @@ use imc_machine::Definition;
 use imc_replica::{Answer, Command, Note, Replica, Status};
 use tokio::sync::{Semaphore, broadcast, oneshot, watch};
 
-use crate::control::Input;
+use crate::inputs::{Input, Inputs};
+use crate::notes::Notes;
 use crate::packages::Packages;
 use crate::{Backup, Credentials, Error, Metrics, Simulation};
 
@@ -26,8 +27,8 @@ pub struct Handle {
 
 pub(crate) struct Shared {
     pub(crate) name: Name,
-    pub(crate) inputs: flume::Sender<Input>,
-    pub(crate) notes: broadcast::Sender<Arc<Note>>,
+    pub(crate) inputs: Inputs,
+    pub(crate) notes: Notes,
     pub(crate) definition: watch::Receiver<Arc<Definition>>,
     pub(crate) staged: watch::Receiver<Option<Arc<Definition>>>,
     pub(crate) packages: Arc<Packages>,
@@ -54,11 +55,11 @@ impl Handle {
     /// Gives a command in the name of `by`, and waits until it is committed or refused.
     pub async fn submit(&self, by: Name, command: Command) -> Result<Answer, Ended> {
         let (reply, answer) = oneshot::channel();
-        self.shared.inputs.send(Input::Submit { by, command, reply }).map_err(|_| Ended)?;
+        self.shared.inputs.send(Input::Submit { by, command, reply })?;
         answer.await.map_err(|_| Ended)
     }
 
-    /// Runs `look` on the control thread between two turns, with the node's clock.
+    /// Runs `look` between two turns, with the node's clock.
     ///
     /// Control waits for it: copy what is needed, and format it afterwards. Every note of the state
     /// that it sees has been sent to [`notes`](Self::notes) already, and no later one.
@@ -69,7 +70,7 @@ impl Handle {
         let _turn = self.looks.acquire().await.map_err(|_| Ended)?;
         let (reply, seen) = oneshot::channel();
         let look = move |replica: &Replica, now| drop(reply.send(look(replica, now)));
-        self.shared.inputs.send(Input::Look(Box::new(look))).map_err(|_| Ended)?;
+        self.shared.inputs.send(Input::Look(Box::new(look)))?;
         seen.await.map_err(|_| Ended)
     }
 
@@ -80,7 +81,12 @@ impl Handle {
 
     /// Every note from now on. A reader that falls behind is told that it lagged, and delays nothing.
     pub fn notes(&self) -> broadcast::Receiver<Arc<Note>> {
-        self.shared.notes.subscribe()
+        self.shared.notes.all.subscribe()
+    }
+
+    /// As [`notes`](Self::notes), less the signals, messages and statuses. Its reader is not woken by every step.
+    pub fn rare_notes(&self) -> broadcast::Receiver<Arc<Note>> {
+        self.shared.notes.rare.subscribe()
     }
 
     /// The running definition, and its changes.

@@ -1,10 +1,10 @@
 //! The network, the disk and the clock around a replica.
 //!
-//! One thread, `control`, owns the replica and never waits for anything but its next input. All that
-//! can block has a thread of its own:
+//! The replica has one turn at a time, and a turn waits for nothing. All that can block has a thread of its own:
 //!
 //! | thread | waits for |
 //! | --- | --- |
+//! | `control` | the next turn that is due |
 //! | `store` | the disk |
 //! | `io` | field devices; it asks the replica's guard directly, so safety needs no control turn |
 //! | `peers` | connections to the other nodes |
@@ -19,9 +19,11 @@ mod disk;
 mod drivers;
 mod error;
 mod handle;
+mod inputs;
 mod metrics;
 mod net;
 mod node;
+mod notes;
 mod os;
 mod packages;
 mod simulation;

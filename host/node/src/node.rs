@@ -1,7 +1,6 @@
 //! Starts a node's threads, and ends them in the order that leaves its outputs safe.
 
 use std::collections::{BTreeMap, HashMap};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -10,22 +9,21 @@ use imc_contract::{Name, choices};
 use imc_field::Field;
 use imc_machine::Definition;
 use imc_replica::{Config, Replica, Stored};
-use imc_sandbox::Sandbox;
+use imc_sandbox::{Compiler, Sandbox};
 use sd_notify::NotifyState;
-use tokio::sync::{broadcast, oneshot, watch};
+use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use zenoh::{Session, Wait};
 
-use crate::control::{Control, Input};
+use crate::control::Control;
 use crate::disk::Store;
 use crate::drivers::Drivers;
 use crate::handle::Shared;
+use crate::inputs::{Input, Inputs};
 use crate::net::{self, Keys, Members, Outbox, Peers};
+use crate::notes::Notes;
 use crate::packages::Packages;
 use crate::{Credentials, Error, Folder, Handle, Metrics, Simulation, chores, clock, lock, os, spawn};
-
-/// Notes that a reader may fall behind by before it is told that it lagged.
-const NOTES: usize = 4096;
 
 /// How long a hand-over may take before the node goes safe without it.
 const HAND_OVER: Duration = Duration::from_secs(5);
@@ -53,12 +51,14 @@ pub struct Options {
     pub realtime: Option<u8>,
     /// Entries between two checkpoints, if not the usual number.
     pub history: Option<u64>,
+    /// Where packages are compiled.
+    pub compiler: Compiler,
 }
 
 /// A running node. [`run`](Self::run) is what ends it safely.
 pub struct Node {
     handle: Handle,
-    inputs: flume::Sender<Input>,
+    inputs: Inputs,
     drivers: Arc<Drivers>,
     listener: Session,
     ended: oneshot::Receiver<(Result<(), Error>, Store)>,
@@ -79,8 +79,8 @@ impl Node {
         options.folder.claim(&machine, &name)?;
 
         let keys = Keys::new(machine);
-        let (inputs, queue) = flume::unbounded();
-        let (notes, _) = broadcast::channel(NOTES);
+        let (inputs, queue) = Inputs::new();
+        let notes = Notes::new();
         let (definition, definitions) = watch::channel(options.definition.clone());
         let (staged, staging) = watch::channel(None);
         let (members, membership) = watch::channel(Members::of(None, &options.definition, None));
@@ -121,7 +121,7 @@ impl Node {
         net::supply(&listener, &keys, &name, packages.clone())?;
 
         let mut chores = JoinSet::new();
-        chores.spawn(chores::log_notes(handle.notes()));
+        chores.spawn(chores::log_notes(&handle));
         chores.spawn(chores::release_memory());
         chores.spawn(chores::feed_watchdog(handle.clone(), drivers.clone()));
         chores.spawn(chores::keep_definition(handle.clone(), options.folder.dir().clone()));
@@ -129,7 +129,7 @@ impl Node {
         let fetch = move |digest| net::fetch(&{ lock(&connected).clone() }, &keys, digest);
         chores.spawn(chores::keep_packages(handle.clone(), packages.clone(), Arc::new(fetch)));
 
-        let mut control = Control {
+        let control = Control {
             replica,
             outbox: Outbox::new(name, Keys::new(options.definition.name.clone()), listener.clone()),
             store: Store::start(&options.folder, inputs.clone(), metrics.clone())?,
@@ -143,9 +143,9 @@ impl Node {
             replies: HashMap::new(),
         };
         let (end, ended) = oneshot::channel();
+        let served = inputs.clone();
         spawn("control", move || {
-            let result = catch_unwind(AssertUnwindSafe(|| control.run(&queue)));
-            let result = result.unwrap_or_else(|_| Err(Error::Refused("the control thread panicked".to_owned())));
+            let (result, control) = served.serve(control, queue);
             let _ = end.send((result, control.store));
         })?;
         let node = Self { handle, inputs, drivers, listener, ended, chores, _folder: options.folder };
@@ -239,7 +239,8 @@ fn boot_replica(options: &Options, seed: u64, metrics: &Metrics, packages: &Arc<
     let Options { name, folder, definition, .. } = options;
     let boot = |stored| {
         let packages = packages.clone();
-        let runtime = metrics.meter(Sandbox::with_source(move |digest| packages.verified(digest)));
+        let sandbox = Sandbox::with_source(move |digest| packages.verified(digest));
+        let runtime = metrics.meter(sandbox.compiling(options.compiler));
         let config = Config { name: name.clone(), definition: definition.clone(), seed, stored };
         Replica::new(config, runtime, clock::now()).map_err(|error| folder.explain(error))
     };

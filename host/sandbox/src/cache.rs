@@ -13,19 +13,21 @@ use tempfile::NamedTempFile;
 use wasmtime::Engine;
 use wasmtime::component::Component;
 
+use crate::Compiler;
+
 /// The permission bits that let the group or everyone write.
 const OTHERS_WRITE: u32 = 0o022;
 
 /// Compiles `wasm`, or takes the result of an earlier time.
-pub(crate) fn compile(engine: &Engine, wasm: &[u8]) -> wasmtime::Result<Component> {
-    let Some(folder) = private_folder() else { return Component::from_binary(engine, wasm) };
+pub(crate) fn compile(engine: &Engine, wasm: &[u8], compiler: Compiler) -> wasmtime::Result<Component> {
+    let Some(folder) = private_folder() else { return compiler.compile(engine, wasm) };
     let mut settings = DefaultHasher::new();
     engine.precompile_compatibility_hash().hash(&mut settings);
     let file = folder.join(format!("{}-{:016x}.cwasm", Digest::of(wasm).hex(), settings.finish()));
     if let Some(component) = read(engine, &file) {
         return Ok(component);
     }
-    let component = Component::from_binary(engine, wasm)?;
+    let component = compiler.compile(engine, wasm)?;
     let _ = write(&component, &folder, &file);
     Ok(component)
 }

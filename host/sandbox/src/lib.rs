@@ -6,6 +6,7 @@
 
 mod bindings;
 mod cache;
+mod compiler;
 mod effects;
 mod host;
 mod instance;
@@ -20,6 +21,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use imc_contract::{Description, Digest, Fault, FaultKind, Instance, Readiness, Runtime, Saved, Setup};
 
+pub use crate::compiler::Compiler;
 pub use crate::instance::REFUSED_SETUP;
 use crate::instance::Running;
 use crate::package::Compiled;
@@ -45,6 +47,7 @@ static LOADED: Mutex<BTreeMap<Digest, Arc<Compiled>>> = Mutex::new(BTreeMap::new
 #[derive(Clone, Default)]
 pub struct Sandbox {
     source: Option<Arc<Source>>,
+    compiler: Compiler,
     packages: Arc<Mutex<BTreeMap<Digest, Entry>>>,
 }
 
@@ -68,10 +71,16 @@ impl Sandbox {
         Self { source: Some(Arc::new(source)), ..Self::default() }
     }
 
+    /// Says where the packages from the source are compiled.
+    #[must_use]
+    pub fn compiling(self, compiler: Compiler) -> Self {
+        Self { compiler, ..self }
+    }
+
     /// Compiles a package now, on this thread, once for the life of the process.
     pub fn load(&self, wasm: &[u8]) -> Result<Digest, LoadError> {
         let digest = Digest::of(wasm);
-        let compiled = compile(digest, wasm)?;
+        let compiled = compile(digest, wasm, Compiler::Here)?;
         lock(&LOADED).insert(digest, compiled.clone());
         lock(&self.packages).insert(digest, Entry::Loaded(compiled));
         Ok(digest)
@@ -79,16 +88,16 @@ impl Sandbox {
 
     /// Runs `describe` in a component that need not be a package yet, and returns its JSON.
     pub fn describe(wasm: &[u8]) -> Result<String, LoadError> {
-        Running::describe(&Compiled::new(wasm)?).map_err(LoadError::Describe)
+        Running::describe(&Compiled::new(wasm, Compiler::Here)?).map_err(LoadError::Describe)
     }
 
     fn fetch(&self, digest: Digest) -> Result<Arc<Slot>, String> {
         let source = self.source.clone().ok_or_else(|| format!("the package {digest} was never loaded"))?;
         let slot = Arc::new(Slot::new());
-        let wanted = Arc::downgrade(&slot);
+        let (wanted, compiler) = (Arc::downgrade(&slot), self.compiler);
         thread::Builder::new()
             .name("compile".to_owned())
-            .spawn(move || fill(&wanted, digest, &*source))
+            .spawn(move || fill(&wanted, digest, &*source, compiler))
             .map_err(|error| format!("cannot start a thread to compile the package: {error}"))?;
         Ok(slot)
     }
@@ -137,7 +146,7 @@ impl Runtime for Sandbox {
 }
 
 /// Fetches and compiles a package, for as long as somebody wants it.
-fn fill(wanted: &Weak<Slot>, digest: Digest, source: &Source) {
+fn fill(wanted: &Weak<Slot>, digest: Digest, source: &Source, compiler: Compiler) {
     // Linux keeps a niceness for each thread. Elsewhere this would slow the whole process.
     if cfg!(target_os = "linux") {
         // At its old priority the thread still does its work.
@@ -160,16 +169,16 @@ fn fill(wanted: &Weak<Slot>, digest: Digest, source: &Source) {
         if found != digest {
             return Err(format!("the package {digest} is altered: its bytes have the digest {found}"));
         }
-        compile(digest, &wasm).map_err(|error| format!("the package {error}"))
+        compile(digest, &wasm, compiler).map_err(|error| format!("the package {error}"))
     });
 }
 
-fn compile(digest: Digest, wasm: &[u8]) -> Result<Arc<Compiled>, LoadError> {
+fn compile(digest: Digest, wasm: &[u8], compiler: Compiler) -> Result<Arc<Compiled>, LoadError> {
     if let Some(compiled) = lock(&LOADED).get(&digest) {
         return Ok(compiled.clone());
     }
     Description::of_package(wasm)?;
-    Ok(Arc::new(Compiled::new(wasm)?))
+    Ok(Arc::new(Compiled::new(wasm, compiler)?))
 }
 
 /// Every change under these locks is a single insertion or removal, so a panic leaves them sound.

@@ -9,7 +9,7 @@ use wasmtime::{Config, Engine};
 
 use crate::bindings::{World, commands, lifecycle, operation, peers, safety, scheduling, signals, timers};
 use crate::host::Host;
-use crate::{cache, wasi};
+use crate::{Compiler, cache, wasi};
 
 /// Bytes of native stack that a component may use. Any thread of Rust's default size has this to spare.
 pub(crate) const STACK: usize = 512 << 10;
@@ -38,10 +38,13 @@ pub enum LoadError {
 }
 
 /// The one engine of the process, with all that a component may import.
-static LINKER: LazyLock<Result<Linker<Host>, String>> =
-    LazyLock::new(|| linker().map_err(|error| format!("{error:#}")));
+pub(crate) fn linker() -> Result<Linker<Host>, LoadError> {
+    static LINKER: LazyLock<Result<Linker<Host>, String>> =
+        LazyLock::new(|| configure().map_err(|error| format!("{error:#}")));
+    LINKER.clone().map_err(LoadError::Engine)
+}
 
-fn linker() -> wasmtime::Result<Linker<Host>> {
+fn configure() -> wasmtime::Result<Linker<Host>> {
     let mut config = Config::new();
     config.consume_fuel(true).max_wasm_stack(STACK);
     // Nodes with different processors must compute the same bits.
@@ -105,10 +108,10 @@ fn exports(component: &wasmtime::component::Component, interface: &str) -> bool 
 }
 
 impl Compiled {
-    pub(crate) fn new(wasm: &[u8]) -> Result<Self, LoadError> {
-        let mut linker = LINKER.clone().map_err(LoadError::Engine)?;
+    pub(crate) fn new(wasm: &[u8], compiler: Compiler) -> Result<Self, LoadError> {
+        let mut linker = linker()?;
         // Without its description, a package shares cached code with the component that it was made from.
-        let component = cache::compile(linker.engine(), &without_description(wasm)?)
+        let component = cache::compile(linker.engine(), &without_description(wasm)?, compiler)
             .map_err(|error| LoadError::Invalid(error.root_cause().to_string()))?;
         if !exports(&component, "lifecycle") {
             return Err(LoadError::OtherWorld);

@@ -8,6 +8,7 @@ mod build;
 mod certs;
 mod check;
 mod command;
+mod compile;
 mod completions;
 mod compose;
 mod demo;
@@ -93,6 +94,8 @@ pub(crate) enum Verb {
     Yank(yank::Args),
     Update(update::Args),
     Completions(completions::Args),
+    #[command(hide = true)]
+    Compile,
 }
 
 impl Verb {
@@ -143,6 +146,7 @@ impl Verb {
             Self::Yank(args) => yank::run(args),
             Self::Update(args) => update::run(args),
             Self::Completions(args) => completions::run(args),
+            Self::Compile => compile::run(),
         }
     }
 }

@@ -90,6 +90,7 @@ fn options(args: &Args) -> anyhow::Result<Options> {
         simulation: args.sim.clone().map(|plant| Simulation { plant, launcher }),
         realtime: args.realtime,
         history: args.history,
+        compiler: super::compile::APART,
     })
 }
 

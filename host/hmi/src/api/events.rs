@@ -13,6 +13,7 @@ use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::sse::{Event, Sse};
 use futures_util::{Stream, stream};
+use imc_node::Handle;
 use imc_replica::{Note, Signal, Status};
 use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::error::RecvError;
@@ -28,12 +29,18 @@ use crate::{Problem, ProblemKind};
 
 const PULSE: Duration = Duration::from_millis(250);
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Wanted {
     after: Option<u64>,
     detail: bool,
     snapshots: bool,
+}
+
+impl Wanted {
+    fn notes(self, node: &Handle) -> broadcast::Receiver<Arc<Note>> {
+        if self.detail { node.notes() } else { node.rare_notes() }
+    }
 }
 
 #[derive(Serialize)]
@@ -66,7 +73,7 @@ pub(super) async fn serve(
     let mut pulse = interval(PULSE);
     pulse.set_missed_tick_behavior(MissedTickBehavior::Delay);
     pulse.reset();
-    let notes = app.node.notes();
+    let notes = wanted.notes(&app.node);
     let mut watcher = Watcher { app, caller, wanted, notes, pulse, queue: VecDeque::new(), _place: place };
     watcher.catch_up().await?;
     Ok(Sse::new(stream::unfold(watcher, |mut watcher| async { Some((Ok(watcher.next().await?), watcher)) })))
@@ -106,7 +113,7 @@ impl Watcher {
 
     /// Queues all that has happened so far, and then a pulse.
     async fn catch_up(&mut self) -> Result<(), Problem> {
-        let Wanted { after, snapshots, .. } = self.wanted;
+        let wanted @ Wanted { after, snapshots, .. } = self.wanted;
         let node = self.app.node.clone();
         let look = self.app.node.with(move |replica, now| {
             let image = replica.image();
@@ -114,7 +121,7 @@ impl Watcher {
             let seq = image.history(0).next_back().and_then(|note| note.seq).unwrap_or_default();
             let pulse = Pulse { live: replica.is_live(now), time: image.time(), seq };
             let snapshot = snapshots.then(|| Snapshot { status: replica.status(now), signals: image.signals() });
-            (missed, pulse, snapshot, node.notes())
+            (missed, pulse, snapshot, wanted.notes(&node))
         });
         let (missed, pulse, snapshot, later) = look.await?;
         // Only the notes from before the look may come before the snapshot.

@@ -87,7 +87,7 @@ pub(super) async fn order(
     Path(id): Path<Name>,
     Params(Wait { wait }): Params<Wait>,
 ) -> Result<Response, Problem> {
-    let mut notes = app.node.notes();
+    let mut notes = app.node.rare_notes();
     let deadline = tokio::time::Instant::now() + LONGEST_WAIT;
     loop {
         let wanted = id.clone();

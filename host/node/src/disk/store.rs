@@ -9,7 +9,7 @@ use cap_std::fs::Dir;
 use imc_replica::{Stored, Write};
 
 use super::journal::{self, Edit, Journal, Tail};
-use crate::control::Input;
+use crate::inputs::{Input, Inputs};
 use crate::{Error, Folder, Metrics, spawn};
 
 /// A sync that takes this long is a good part of the default `hold`, and may explain a held machine.
@@ -23,7 +23,7 @@ pub(crate) struct Store {
 
 impl Store {
     /// Starts the thread. Each synced ticket, or a failure, comes back through `inputs`.
-    pub(crate) fn start(folder: &Folder, inputs: flume::Sender<Input>, metrics: Metrics) -> Result<Self, Error> {
+    pub(crate) fn start(folder: &Folder, inputs: Inputs, metrics: Metrics) -> Result<Self, Error> {
         let mut writer = Writer { dir: folder.dir().clone(), journal: folder.journal()?, compaction: None };
         let what = format!("write the log in {}", folder.path().display());
         let (writes, queue) = flume::unbounded::<Write>();
@@ -33,16 +33,17 @@ impl Store {
                 let ticket = group[group.len() - 1].ticket;
                 let began = Instant::now();
                 let written = writer.write(group).and_then(|()| {
-                    metrics.sync.observe(began.elapsed().as_secs_f64());
-                    let _ = inputs.send(Input::Stored(ticket));
-                    if began.elapsed() > SLOW {
-                        tracing::warn!("the disk took {} ms to sync the log", began.elapsed().as_millis());
+                    let took = began.elapsed();
+                    inputs.bring(Input::Stored(ticket));
+                    metrics.sync.observe(took.as_secs_f64());
+                    if took > SLOW {
+                        tracing::warn!("the disk took {} ms to sync the log", took.as_millis());
                     }
                     writer.finish_compaction(false)
                 });
                 if let Err(cause) = written {
                     // After a failed sync nothing is known of the file, so there is no retry.
-                    return drop(inputs.send(Input::Fail(Error::Io { what, cause })));
+                    return inputs.bring(Input::Fail(Error::Io { what, cause }));
                 }
             }
             if let Err(error) = writer.finish_compaction(true) {

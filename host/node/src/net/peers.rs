@@ -15,7 +15,7 @@ use zenoh::{Session, Wait};
 use super::keys::ANY_ROSTER;
 use super::roster::{self, Members, Pulse, Rivals, Roster};
 use super::{Keys, is_loopback, session};
-use crate::control::Input;
+use crate::inputs::{Input, Inputs};
 use crate::{Credentials, Error, lock, os};
 
 const ROSTER_PERIOD: Duration = Duration::from_millis(500);
@@ -47,7 +47,7 @@ pub(crate) struct Peers {
     /// The addresses in the file that the node was started with.
     pub(crate) filed: BTreeMap<Name, String>,
     pub(crate) members: watch::Receiver<Members>,
-    pub(crate) inputs: flume::Sender<Input>,
+    pub(crate) inputs: Inputs,
     /// The sessions that are connected now, for fetching packages.
     pub(crate) connected: Arc<Mutex<Vec<(Name, Session)>>>,
     /// Set while the machine runs without this node. It then hears nobody, or else new nodes that
@@ -201,7 +201,7 @@ impl Peers {
         let outsider = self.outsider.clone();
         let on_packet = move |sample: Sample| match Packet::decode(&sample.payload().to_bytes()) {
             Ok(_) if outsider.load(Ordering::Relaxed) || inputs.len() >= BACKLOG => {}
-            Ok(packet) if *packet.sender() == from => drop(inputs.send(Input::Packet(packet))),
+            Ok(packet) if *packet.sender() == from => inputs.bring(Input::Packet(packet)),
             Err(error) if !warned.swap(true, Ordering::Relaxed) => tracing::error!(peer = %from, "bad packet: {error}"),
             _ => {}
         };

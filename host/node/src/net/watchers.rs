@@ -11,7 +11,7 @@ use imc_contract::{MachineTime, Name, Quality, Value};
 use imc_replica::{Happening, Note, Signal};
 use serde::Serialize;
 use tokio::sync::broadcast::Receiver;
-use tokio::sync::broadcast::error::RecvError;
+use tokio::sync::watch;
 use zenoh::bytes::Encoding;
 use zenoh::key_expr::KeyExpr;
 use zenoh::qos::{CongestionControl, Priority};
@@ -70,23 +70,32 @@ struct Publisher<'a> {
 impl Publisher<'_> {
     async fn run(&mut self, node: &Handle) -> Result<(), Error> {
         let audience = self.session.declare_publisher(self.keys.topic("**")).wait().map_err(Error::Zenoh)?;
+        let (tell, mut watched) = watch::channel(false);
+        let listener = audience.matching_listener().callback(move |status| _ = tell.send_replace(status.matching()));
+        let _listener = listener.wait().map_err(Error::Zenoh)?;
+        while watched.wait_for(|watched| *watched).await.is_ok() {
+            self.shown.clear();
+            self.publish(node, &watched).await?;
+        }
+        Ok(())
+    }
+
+    /// Publishes for as long as anybody is subscribed.
+    async fn publish(&mut self, node: &Handle, watched: &watch::Receiver<bool>) -> Result<(), Error> {
         let mut notes = node.notes();
         let (mut last, mut stale) = (Instant::now(), true);
-        loop {
+        while *watched.borrow() {
             let due = last + if stale { STATUS_GAP } else { STATUS_PERIOD };
-            let note = tokio::time::timeout_at(due.into(), notes.recv()).await;
-            let watched = audience.matching_status().wait().is_ok_and(|status| status.matching());
-            match note {
-                Ok(Ok(note)) if watched => self.note(&note),
-                Ok(Err(RecvError::Closed)) => return Ok(()),
-                _ => {}
+            if let Ok(Ok(note)) = tokio::time::timeout_at(due.into(), notes.recv()).await {
+                self.note(&note);
             }
             stale = true;
             if Instant::now() >= due {
                 (last, stale) = (Instant::now(), false);
-                if watched { self.status(node, &notes).await? } else { self.shown.clear() }
+                self.status(node, &notes).await?;
             }
         }
+        Ok(())
     }
 
     fn note(&mut self, note: &Note) {

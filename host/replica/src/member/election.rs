@@ -119,9 +119,7 @@ impl Member {
         let lately = self.election.waiting.as_ref().is_some_and(|(_, at)| now < *at + suspect * 2);
         let since = self.election.complaint.filter(|_| lately).unwrap_or(now);
         self.election.complaint = Some(since);
-        let owner =
-            self.name_of(message.from).is_some_and(|node| self.tip.devices.keys().any(|it| self.tip.owns(node, it)));
-        if owner && !self.is_leader() && now >= since + suspect / 2 {
+        if self.is_io_owner(message.from) && !self.is_leader() && now >= since + suspect / 2 {
             self.raft.transfer_leader(self.id);
         }
     }

@@ -135,6 +135,10 @@ impl Member {
         seated.map(|(name, _)| name).or_else(|| self.routes.get(&id))
     }
 
+    fn is_io_owner(&self, id: u64) -> bool {
+        self.name_of(id).is_some_and(|node| self.tip.devices.keys().any(|device| self.tip.owns(node, device)))
+    }
+
     pub(crate) fn leader(&self) -> Option<&Name> {
         self.name_of(self.raft.raft.leader_id)
     }

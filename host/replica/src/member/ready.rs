@@ -73,6 +73,8 @@ impl Member {
             self.persisted(number);
             messages.append(&mut promised);
         }
+        // An output is waiting for what goes to an I/O owner.
+        messages.sort_by_key(|message| !self.is_io_owner(message.to));
         for message in &messages {
             self.transmit(cx, now, message);
         }
