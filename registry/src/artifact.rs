@@ -105,6 +105,11 @@ fn interfaces(wasm: &[u8]) -> Value {
     json!({ "imports": imports, "exports": exports })
 }
 
+/// Whether bytes are a package's manifest. It is for the fuzzer.
+pub fn is_manifest(bytes: &[u8]) -> bool {
+    Manifest::parse("it", bytes).is_ok()
+}
+
 impl Manifest {
     /// Reads the manifest of the package called `what`.
     pub(crate) fn parse(what: &str, bytes: &[u8]) -> Result<Self> {

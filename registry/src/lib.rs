@@ -21,6 +21,8 @@ mod store;
 mod tags;
 mod trust;
 
+#[doc(hidden)]
+pub use artifact::is_manifest;
 pub use credentials::{Credentials, login, logout};
 pub use error::{Error, Refusal};
 pub use files::{LARGEST_PACKAGE, read_package, write_secret};

@@ -1,6 +1,8 @@
-//! Who gets what from a node's zenoh port. Every node and client here is the test's own.
+//! Who gets what from a node's ports. Every node and client here is the test's own.
 
 use std::fs;
+use std::io::Read;
+use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::mpsc::{self, Receiver};
 
@@ -124,4 +126,15 @@ fn secrets_are_their_owners_alone_and_are_never_logged() {
     assert!(with_token("status") && !with_token("stop") && !with_token("backup saved"));
     rig.imc("certs revoke panel");
     wait("the token to be refused", || !with_token("status"));
+}
+
+#[test]
+fn strangers_that_hold_connections_open_make_way_for_an_operator() {
+    let rig = relay().secured().running();
+    let connect = |node: &imc_machine::Node| TcpStream::connect(node.http.as_ref().unwrap()).unwrap();
+    let file = rig.file();
+    let strangers: Vec<TcpStream> = (0..260).flat_map(|_| file.nodes().values().map(connect)).collect();
+    rig.imc("stop");
+    strangers[0].set_read_timeout(Some(PATIENCE)).unwrap();
+    assert_eq!((&strangers[0]).read(&mut [0]).unwrap(), 0, "the oldest is closed");
 }

@@ -24,7 +24,7 @@ pub use digest::Digest;
 pub use duration::{format_duration, parse_duration};
 pub use event::{Cause, Effect, Event, Failure, Level, Message, OPERATOR, Offer, Reason, Stimulus, Task};
 pub use json::Json;
-pub use name::{Name, choices, closest};
+pub use name::{ByName, Name, choices, closest};
 pub use runtime::{Fault, FaultKind, Instance, Limits, Outcome, Readiness, Runtime, Saved, Setup};
 pub use schema::{Field, Mismatch, Source, Type, check_fields};
 pub use time::MachineTime;

@@ -144,7 +144,7 @@ struct Line {
 }
 
 /// The values of a line that can be used, and what is wrong with the rest.
-fn parse(line: &[u8], device: &Device) -> (Vec<(usize, Value)>, Vec<String>) {
+pub fn parse(line: &[u8], device: &Device) -> (Vec<(usize, Value)>, Vec<String>) {
     let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii();
     let (mut values, mut errors) = (Vec::new(), Vec::new());
     match serde_json::from_slice(line) {

@@ -18,5 +18,7 @@ pub mod sim;
 mod task;
 mod units;
 
+#[doc(hidden)]
+pub use feed::parse as parse_feed_line;
 pub use port::{Port, Sample};
 pub use task::{DeviceTask, Field};

@@ -113,11 +113,12 @@ fn is_same_origin(url: &str, origin: &str) -> bool {
 /// Lets in a caller of at least this role, and tells the handler who it is.
 pub(crate) async fn require(
     State((app, needed)): State<(Arc<App>, Role)>,
-    ConnectInfo(Peer(peer)): ConnectInfo<Peer>,
+    ConnectInfo(peer): ConnectInfo<Peer>,
     mut request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    let caller = identify(&app, peer.ip(), request.headers())?;
+    let caller = identify(&app, peer.address.ip(), request.headers())?;
+    peer.keep();
     if caller.role < needed {
         let Caller { name, role, .. } = caller;
         tracing::warn!(by = %name, %role, path = request.uri().path(), "refused a request above its role");

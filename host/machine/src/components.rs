@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use imc_contract::{Description, Json, Limits, Name, OPERATOR};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Description, Json, Limits, Name, OPERATOR};
 use serde_json::Value;
 
 use crate::fit::Fit;
@@ -26,7 +25,7 @@ const COMPONENT_KEYS: [&str; 10] =
     ["use", "nodes", "params", "links", "signals", "model", "layout", "limits", "folders", "each"];
 const PLANT_KEYS: [&str; 9] = ["use", "params", "links", "signals", "model", "layout", "limits", "folders", "each"];
 
-pub(crate) type Components = IndexMap<Name, Arc<Component>>;
+pub(crate) type Components = ByName<Arc<Component>>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Side {
@@ -84,7 +83,7 @@ impl<'a> Reader<'a> {
         let (components, plant) = (self.flat.section("components"), self.flat.section("plant"));
         let peers: Entries =
             components.keys().chain(plant.keys()).map(|name| (name.clone(), Item::default())).collect();
-        let mut parts = Components::new();
+        let mut parts = Components::default();
         for at in at_most(MOST_COMPONENTS, "parts in its plant", plant, self.problems) {
             if components.contains_key(at.key) {
                 at.key_error(format!("the name `{}` is used twice", at.key), "a component has it too; rename one");

@@ -9,8 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{Description, Digest, Direction, Json, Limits, Name, Setup, SignalType};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Description, Digest, Direction, Json, Limits, Name, Setup, SignalType};
 use serde::{Deserialize, Serialize};
 
 use crate::Device;
@@ -31,19 +30,19 @@ pub struct Definition {
     /// How quickly failures are noticed and acted on.
     pub timing: Timing,
     /// The computers.
-    pub nodes: IndexMap<Name, Node>,
+    pub nodes: ByName<Node>,
     /// The field devices.
-    pub devices: IndexMap<Name, Arc<Device>>,
+    pub devices: ByName<Arc<Device>>,
     /// The inputs that must be on for anything to move.
-    pub safety: IndexMap<Name, SafetyInput>,
+    pub safety: ByName<SafetyInput>,
     /// Rules on outputs that the I/O owner enforces.
-    pub interlocks: IndexMap<Name, Interlock>,
+    pub interlocks: ByName<Interlock>,
     /// Signal states that must never hold together. Only checked in simulation.
-    pub invariants: IndexMap<Name, Vec<Condition>>,
+    pub invariants: ByName<Vec<Condition>>,
     /// The components, with groups expanded.
-    pub components: IndexMap<Name, Arc<Component>>,
+    pub components: ByName<Arc<Component>>,
     /// Parts of the plant that have a model and no controller.
-    pub plant: IndexMap<Name, Arc<Component>>,
+    pub plant: ByName<Arc<Component>>,
     /// Every package that a component or a part of the plant uses.
     pub packages: BTreeMap<Digest, Package>,
     /// The public keys that may sign each vendor's packages.

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{Name, Safe, SignalType, Value};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Name, Safe, SignalType, Value};
 use serde::{Deserialize, Serialize};
 
 /// One `[io.NAME]` table, with the points that the machine uses on it.
@@ -21,9 +20,9 @@ pub struct Device {
     /// The nodes that may own it, best first.
     pub nodes: Vec<Name>,
     /// What is read, by whole address, such as `rack.discrete.0`.
-    pub inputs: IndexMap<Name, Point>,
+    pub inputs: ByName<Point>,
     /// What is written, by whole address. An output may also be read, as an input of the same address.
-    pub outputs: IndexMap<Name, Point>,
+    pub outputs: ByName<Point>,
 }
 
 /// How to talk to a device.

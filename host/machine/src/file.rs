@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use imc_contract::{Name, format_duration};
-use indexmap::{IndexMap, IndexSet};
+use imc_contract::{ByName, Name, format_duration};
+use indexmap::IndexSet;
 
 use crate::components::{Reader, read_use};
 use crate::groups::{Flat, entries, expand};
@@ -47,7 +47,7 @@ pub struct MachineFile {
     found: Found,
     /// All of the definition that depends on no package.
     head: Definition,
-    registries: IndexMap<Name, String>,
+    registries: ByName<String>,
     uses: Vec<Use>,
 }
 
@@ -85,7 +85,7 @@ impl MachineFile {
     }
 
     /// The nodes, in the file's order.
-    pub fn nodes(&self) -> &IndexMap<Name, Node> {
+    pub fn nodes(&self) -> &ByName<Node> {
         &self.head.nodes
     }
 
@@ -95,7 +95,7 @@ impl MachineFile {
     }
 
     /// The folder or URL of each registry as written, in the order in which to ask them.
-    pub fn registries(&self) -> &IndexMap<Name, String> {
+    pub fn registries(&self) -> &ByName<String> {
         &self.registries
     }
 

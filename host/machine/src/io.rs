@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{Name, choices};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Name, choices};
 
 use crate::address::modbus_place;
 use crate::groups::{Flat, at_most};
@@ -20,7 +19,7 @@ const SHORTEST: Duration = Duration::from_micros(100);
 
 const COMMON_KEYS: [&str; 7] = ["driver", "address", "poll", "timeout", "refresh", "nodes", "each"];
 
-pub(crate) type Devices = IndexMap<Name, Arc<Device>>;
+pub(crate) type Devices = ByName<Arc<Device>>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -54,7 +53,7 @@ impl Kind {
 
 /// The devices whose driver is known, as yet without points.
 pub(crate) fn read_devices(flat: &Flat, nodes: &Nodes, listeners: &mut Listeners, problems: &Problems) -> Devices {
-    let mut devices = Devices::new();
+    let mut devices = Devices::default();
     for at in at_most(MOST_DEVICES, "devices", flat.section("io"), problems) {
         let name = at.name("a device");
         let kind = at.need("driver", "\"modbus-tcp\"").and_then(|driver| driver.choice(&DRIVERS));

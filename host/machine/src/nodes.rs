@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use imc_contract::{Name, choices};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Name, choices};
 
 use crate::groups::{Flat, at_most};
 use crate::read::At;
@@ -13,7 +12,7 @@ use crate::{Node, Role};
 /// Every node has a connection to every other. A larger plant is several machines.
 const MOST_NODES: usize = 64;
 
-pub(crate) type Nodes = IndexMap<Name, Node>;
+pub(crate) type Nodes = ByName<Node>;
 
 /// Who listens at each address.
 #[derive(Default)]
@@ -42,7 +41,7 @@ pub(crate) fn read_nodes(root: At<'_>, flat: &Flat, listeners: &mut Listeners) -
         let help = "add one, such as `[nodes.plc]`, and below that: address = \"127.0.0.1:7441\"";
         root.get("nodes").or(root.get("machine")).unwrap_or(root).key_error("the machine has no nodes", help);
     }
-    let mut nodes = Nodes::new();
+    let mut nodes = Nodes::default();
     for at in at_most(MOST_NODES, "nodes", flat.section("nodes"), root.problems) {
         at.keys("a node", &["address", "http", "role", "each"]);
         let name = at.name("a node");

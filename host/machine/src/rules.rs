@@ -1,7 +1,6 @@
 //! Safety inputs, interlocks and invariants.
 
-use imc_contract::{Direction, Name, Safe, SignalType, Value};
-use indexmap::IndexMap;
+use imc_contract::{ByName, Direction, Name, Safe, SignalType, Value};
 
 use crate::groups::{Flat, at_most};
 use crate::point::{Wanted, noun};
@@ -15,9 +14,9 @@ const MOST_SAFETY_INPUTS: usize = 256;
 const MOST_RULES: usize = 10_000;
 const MOST_CONDITIONS: usize = 256;
 
-pub(crate) fn read_safety(flat: &Flat, wiring: &mut Wiring<'_>, problems: &Problems) -> IndexMap<Name, SafetyInput> {
+pub(crate) fn read_safety(flat: &Flat, wiring: &mut Wiring<'_>, problems: &Problems) -> ByName<SafetyInput> {
     let keys = ["at", "guards", "invert", "debounce", "type", "word-order", "each"];
-    let mut inputs = IndexMap::new();
+    let mut inputs = ByName::default();
     for at in at_most(MOST_SAFETY_INPUTS, "safety inputs", &flat.safety, problems) {
         let name = at.name("a safety input");
         if at.is_table() {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use imc_contract::{Direction, Name, Safe, SignalType};
+use imc_contract::{ByName, Direction, Name, Safe, SignalType};
 
 use crate::address::{locate, spell};
 use crate::groups::Flat;
@@ -193,7 +193,7 @@ impl Target {
 
 impl Device {
     /// Its inputs or its outputs.
-    pub fn points(&self, direction: Direction) -> &indexmap::IndexMap<Name, Point> {
+    pub fn points(&self, direction: Direction) -> &ByName<Point> {
         match direction {
             Direction::Input => &self.inputs,
             Direction::Output => &self.outputs,

@@ -22,7 +22,8 @@ impl Notes {
     }
 
     pub(crate) fn send(&self, note: Note) {
-        let common = matches!(note.what, Happening::Signal { .. } | Happening::Message { .. } | Happening::Status { .. });
+        let common =
+            matches!(note.what, Happening::Signal { .. } | Happening::Message { .. } | Happening::Status { .. });
         if common && self.all.receiver_count() == 0 {
             return;
         }

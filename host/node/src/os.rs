@@ -1,7 +1,7 @@
 //! What a node needs of Linux, and that its libraries have no setting for.
-#![allow(unsafe_code, reason = "these calls have no safe wrapper that takes another's thread, socket or heap")]
+#![allow(unsafe_code, reason = "these calls have no safe wrapper")]
 
-use std::{fs, io};
+use std::{env, fs, io};
 
 use nix::libc;
 
@@ -41,6 +41,22 @@ pub(crate) fn stop_lingering() {
         // that is closed or is no socket the call fails, and on any other socket off is the default.
         unsafe { libc::setsockopt(descriptor, libc::SOL_SOCKET, libc::SO_LINGER, (&raw const off).cast(), size) };
     }
+}
+
+/// Has zenoh wait for its sockets on the threads that read them. By default another thread waits, and wakes
+/// those for every packet. Call it before the process has a second thread; after that it does nothing.
+pub fn tune_zenoh() {
+    const SETTING: &str = "ZENOH_RUNTIME";
+    if env::var_os(SETTING).is_none() && numbers_in("/proc/self/task").is_ok_and(|threads| threads.len() == 1) {
+        // SAFETY: there is no other thread that could be reading the environment.
+        unsafe { env::set_var(SETTING, "(net: (handover: rx))") };
+    }
+}
+
+/// Lets the calling thread run only as much as the urgent ones leave room for.
+pub(crate) fn make_humble() {
+    // SAFETY: it takes no pointer. On Linux it changes this thread alone, and a failure changes nothing.
+    unsafe { libc::nice(10) };
 }
 
 /// Pages of memory that are resident.

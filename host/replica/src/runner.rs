@@ -3,11 +3,11 @@
 //! An instance is only a cache of the state in the image. It is used again only if it has the slot's
 //! epoch and saved exactly the slot's state, so no lost proposal or replaced entry can leave it ahead.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use bytes::Bytes;
-use imc_contract::{Digest, Effect, Event, Fault, Instance, Name, Outcome, Runtime, Saved, Stimulus};
+use imc_contract::{ByName, Digest, Effect, Event, Fault, Instance, Name, Outcome, Runtime, Saved, Stimulus};
 use imc_machine::Component;
 
 use crate::Image;
@@ -26,10 +26,10 @@ const IN_A_ROW: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct Runner {
-    runs: BTreeMap<Name, Run>,
+    runs: ByName<Run>,
     /// The components that may have work, in the order in which they got it.
     queue: VecDeque<Name>,
-    queued: BTreeSet<Name>,
+    queued: ByName<()>,
     /// The proposals on their way, oldest first: when to give each up, its component and its first event.
     flights: VecDeque<(Duration, Name, u64)>,
     strikes: Strikes,
@@ -106,7 +106,7 @@ pub(crate) struct Bench<'a> {
 impl Runner {
     pub(crate) fn wake(&mut self, components: impl IntoIterator<Item = Name>) {
         for name in components {
-            if self.queued.insert(name.clone()) {
+            if self.queued.insert(name.clone(), ()).is_none() {
                 self.queue.push_back(name);
             }
         }
@@ -151,11 +151,11 @@ impl Runner {
     pub(crate) fn next(&mut self, bench: &mut Bench<'_>, tip: &Image) -> Option<Op> {
         while self.spent < BUDGET {
             let name = self.queue.pop_front()?;
-            self.queued.remove(&name);
+            self.queued.swap_remove(&name);
             let slot =
                 tip.slots.get(&name).filter(|slot| slot.owner.as_ref() == Some(bench.node) && !slot.is_faulted());
             let (Some(slot), Some(config)) = (slot, tip.definition.components.get(&name)) else {
-                self.runs.remove(&name);
+                self.runs.swap_remove(&name);
                 continue;
             };
             let run = self.runs.entry(name.clone()).or_default();

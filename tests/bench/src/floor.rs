@@ -11,10 +11,13 @@ use tokio::net::TcpListener;
 use zenoh::qos::Priority;
 use zenoh::{Config, Session, Wait};
 
-use crate::probe::{Probe, System};
+use crate::probe::Probe;
 use crate::process::{self, Process, free_ports};
+use crate::system::System;
 
 const ROLE: &str = "IMC_BENCH_ROLE";
+/// As a node sets up zenoh.
+const THREADS: &str = "(net: (handover: rx))";
 
 /// What this program does when it starts itself: the probe's port and zenoh's, either of which may be absent.
 pub(crate) struct Role(Option<u16>, Option<u16>);
@@ -24,7 +27,9 @@ pub(crate) async fn start(through_zenoh: bool) -> Result<System> {
     let (probe, [zenoh]) = (listener.local_addr()?.port(), free_ports()?);
     let roles =
         if through_zenoh { vec![format!(",{zenoh}"), format!("{probe},{zenoh}")] } else { vec![format!("{probe},")] };
-    let play = |role: &String| Process::start(Command::new(std::env::current_exe()?).env(ROLE, role));
+    let play = |role: &String| {
+        Process::start(Command::new(std::env::current_exe()?).env(ROLE, role).env("ZENOH_RUNTIME", THREADS))
+    };
     let processes = roles.iter().map(play).collect::<Result<_>>()?;
     Ok(System { probe: Probe::plain(&listener, 1).await?, processes, folder: process::folder()? })
 }
@@ -41,7 +46,7 @@ impl Role {
         let Some(probe) = self.0 else {
             if let Some(session) = session {
                 let answering = session.clone();
-                subscribe(&session, "ping", move |frame| put(&answering, "pong", frame))?;
+                subscribe(&session, "ping", move |_, frame| put(&answering, "pong", frame))?;
                 std::io::stdin().read_to_end(&mut Vec::new())?;
             }
             return Ok(());
@@ -52,7 +57,7 @@ impl Role {
         stream.set_nodelay(true)?;
         if let Some(session) = &session {
             let back = stream.try_clone()?;
-            subscribe(session, "pong", move |frame| drop((&back).write_all(frame)))?;
+            subscribe(session, "pong", move |_, frame| drop((&back).write_all(frame)))?;
         }
         let (mut reader, mut frame) = (BufReader::new(&stream), [0; 7]);
         while reader.read_exact(&mut frame).is_ok() {
@@ -65,7 +70,7 @@ impl Role {
     }
 }
 
-fn open(side: &str, port: u16) -> Result<Session> {
+pub(crate) fn open(side: &str, port: u16) -> Result<Session> {
     let mut config = json!({
         "listen": { "endpoints": [] },
         "scouting": { "multicast": { "enabled": false }, "gossip": { "enabled": false } },
@@ -77,8 +82,13 @@ fn open(side: &str, port: u16) -> Result<Session> {
         .map_err(|error| anyhow!(error))
 }
 
-fn subscribe(session: &Session, key: &'static str, take: impl Fn(&[u8]) + Send + Sync + 'static) -> Result<()> {
-    let subscriber = session.declare_subscriber(key).callback(move |sample| take(&sample.payload().to_bytes()));
+pub(crate) fn subscribe(
+    session: &Session,
+    key: &'static str,
+    take: impl Fn(&str, &[u8]) + Send + Sync + 'static,
+) -> Result<()> {
+    let subscriber =
+        session.declare_subscriber(key).callback(move |sample| take(sample.key_expr(), &sample.payload().to_bytes()));
     subscriber.background().wait().map_err(|error| anyhow!(error))
 }
 

@@ -1,28 +1,24 @@
 //! Pick-and-place, started and with nothing to do, polling a pymodbus server every 2 ms.
 
 use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use std::{env, fs, thread};
 
 use anyhow::{Context, Result};
+use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use serde_json::{Value, json};
 
-use crate::process::{self, Process, free_ports};
+use crate::process::Process;
 use crate::{Args, imc};
-
-const MACHINE: &str = include_str!("../../../examples/pick-and-place/machine.toml");
 
 /// With `busy`, a thread spins on every core meanwhile, at the nodes' own priority.
 pub(crate) fn measure(args: &Args, busy: bool) -> Result<()> {
     let (_rack, address) = rack()?;
-    let mut file = MACHINE.replace("127.0.0.1:5020", &address);
-    for (usual, free) in [7441, 7442, 7443, 8441, 8442, 8443].into_iter().zip(free_ports::<6>()?) {
-        file = file.replace(&format!(":{usual}\""), &format!(":{free}\""));
-    }
-    let folder = process::folder()?;
-    fs::write(folder.path().join("machine.toml"), file)?;
+    let (folder, _) = imc::pick_and_place(Some(&address))?;
+    forget(&args.imc)?;
     let nodes = imc::start_nodes(&args.imc, folder.path())?;
     imc::start_machine(&args.imc, folder.path())?;
 
@@ -44,7 +40,7 @@ pub(crate) fn measure(args: &Args, busy: bool) -> Result<()> {
     println!("Pick-and-place for {} s, idle, with {spinners} other threads spinning", span.as_secs());
     for ((name, node), before) in imc::NODES.iter().zip(&nodes).zip(before) {
         let share = (node.processor_time()? - before).div_duration_f64(span) * 100.0;
-        println!("  {name:<8}{:>5.1} MB resident   {share:>4.1}% of a core", node.resident_megabytes()?);
+        println!("  {name:<8}{}   {share:>4.1}% of a core", node.memory()?);
     }
     let status = imc::run(&args.imc, folder.path(), &["status"])?;
     let Value::Array(history) = imc::run(&args.imc, folder.path(), &["events"])? else { anyhow::bail!("no history") };
@@ -55,6 +51,14 @@ pub(crate) fn measure(args: &Args, busy: bool) -> Result<()> {
         totals["failovers"], totals["holds"]
     );
     Ok(())
+}
+
+/// Has a program read from the disk again, as after a boot. One that was just written is cached in large pieces,
+/// and all of a piece counts as resident once any of it is used.
+fn forget(program: &Path) -> Result<()> {
+    let file = fs::File::open(program)?;
+    file.sync_all()?;
+    Ok(posix_fadvise(&file, 0, 0, PosixFadviseAdvice::POSIX_FADV_DONTNEED)?)
 }
 
 /// A Modbus server with every cylinder retracted and the safety inputs on, and its address.

@@ -7,11 +7,13 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use tempfile::TempDir;
 use tokio::net::TcpListener;
 
 use crate::Args;
-use crate::probe::{Probe, System, Work};
+use crate::probe::Probe;
 use crate::process::{self, Process, free_ports};
+use crate::system::{System, Work};
 
 pub(crate) const NODES: [&str; 3] = ["plc-a", "plc-b", "rtu"];
 
@@ -41,6 +43,18 @@ fn machine_file(work: Work, plant: u16) -> Result<String> {
         writeln!(file, "signals = {{ in = 'rack.in{at}', out = 'rack.out{at}' }}")?;
     }
     Ok(file)
+}
+
+/// A folder with that example's file, on free ports and perhaps with another rack, and the nodes' zenoh ports.
+pub(crate) fn pick_and_place(rack: Option<&str>) -> Result<(TempDir, Vec<u16>)> {
+    const USUAL_RACK: &str = "127.0.0.1:5020";
+    let mut file = include_str!("../../../examples/pick-and-place/machine.toml").to_owned();
+    let (folder, ports) = (process::folder()?, free_ports::<6>()?);
+    for (usual, free) in [7441, 7442, 7443, 8441, 8442, 8443].into_iter().zip(ports) {
+        file = file.replace(&format!(":{usual}\""), &format!(":{free}\""));
+    }
+    fs::write(folder.path().join("machine.toml"), file.replace(USUAL_RACK, rack.unwrap_or(USUAL_RACK)))?;
+    Ok((folder, ports[..NODES.len()].to_vec()))
 }
 
 pub(crate) fn start_nodes(imc: &Path, home: &Path) -> Result<Vec<Process>> {

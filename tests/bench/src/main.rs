@@ -3,6 +3,7 @@
 //! The probe stands for the plant. It toggles inputs over a loopback connection to each system's I/O
 //! node, and times the outputs that come back. `docs/figures.md` has the method and the results.
 
+mod cut;
 mod floor;
 mod idle;
 mod imc;
@@ -11,11 +12,16 @@ mod otp;
 mod probe;
 mod process;
 mod swaps;
+mod system;
+mod traffic;
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
+use nix::sys::signal::Signal;
+
+use crate::system::Loss;
 
 #[derive(Parser)]
 struct Args {
@@ -38,10 +44,13 @@ struct Args {
 #[derive(Clone, Copy, ValueEnum)]
 enum Measure {
     Reaction,
-    Outage,
+    Killed,
+    Frozen,
+    Cut,
     Throughput,
     Scaling,
     Swaps,
+    Traffic,
     Idle,
     Busy,
 }
@@ -52,15 +61,23 @@ fn main() -> Result<()> {
     }
     let mut args = Args::parse();
     (args.imc, args.ballast) = (args.imc.canonicalize()?, args.ballast.canonicalize()?);
-    let chosen = if args.measures.is_empty() { Measure::value_variants() } else { &args.measures };
+    let chosen = match &args.measures[..] {
+        _ if cut::is_inside() => &[Measure::Cut],
+        [] => Measure::value_variants(),
+        named => named,
+    };
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         for measure in chosen {
             match measure {
                 Measure::Reaction => measures::reaction(&args).await?,
-                Measure::Outage => measures::outage(&args).await?,
+                Measure::Killed => measures::outage(&args, Loss::Signal(Signal::SIGKILL), "killed").await?,
+                Measure::Frozen => measures::outage(&args, Loss::Signal(Signal::SIGSTOP), "frozen").await?,
+                Measure::Cut if cut::is_inside() => measures::outage(&args, Loss::Cut, "cut off").await?,
+                Measure::Cut => cut::run_inside()?,
                 Measure::Throughput => measures::throughput(&args).await?,
                 Measure::Scaling => measures::scaling(&args).await?,
                 Measure::Swaps => swaps::measure(&args).await?,
+                Measure::Traffic => traffic::measure(&args)?,
                 Measure::Idle => idle::measure(&args, false)?,
                 Measure::Busy => idle::measure(&args, true)?,
             }

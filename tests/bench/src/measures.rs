@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use nix::sys::signal::Signal;
 
-use crate::probe::{System, Work};
+use crate::system::{Loss, System, Work};
 use crate::{Args, floor, imc, otp};
 
 const ONE_RELAY: Work = Work { components: 1, state_bytes: 256, durable: false };
@@ -60,31 +60,29 @@ pub(crate) async fn reaction(args: &Args) -> Result<()> {
 }
 
 /// Each failure hits a system that is started anew.
-async fn outages(count: usize, signal: Signal, start: impl AsyncFn() -> Result<System>) -> Result<Times> {
+async fn outages(count: usize, loss: Loss, start: impl AsyncFn() -> Result<System>) -> Result<Times> {
     let mut times = Vec::new();
     for trial in 0..count {
         // The failure falls at different points between two heartbeats.
-        times.push(start().await?.outage(signal, 100 + trial * 37 % 100).await?);
+        times.push(start().await?.outage(loss, 100 + trial * 37 % 100).await?);
     }
     Ok(Times::of(times))
 }
 
-pub(crate) async fn outage(args: &Args) -> Result<()> {
-    for (signal, what) in [(Signal::SIGKILL, "killed"), (Signal::SIGSTOP, "frozen")] {
-        println!("Outage when the controller that owns the component and leads is {what}, {} times", args.failures);
-        let otp = outages(args.failures, signal, async || otp::start(ONE_RELAY, false).await).await?;
-        otp.print("OTP, memory", &[]);
-        for (durable, what) in [(false, "imc, memory"), (true, "imc, disk")] {
-            let start = async || imc::start(args, Work { durable, ..ONE_RELAY }).await;
-            outages(args.failures, signal, start).await?.print(what, &[("OTP", &otp)]);
-        }
+pub(crate) async fn outage(args: &Args, loss: Loss, what: &str) -> Result<()> {
+    println!("Outage when the controller that owns the component and leads is {what}, {} times", args.failures);
+    let otp = outages(args.failures, loss, async || otp::start(ONE_RELAY, false).await).await?;
+    otp.print("OTP, memory", &[]);
+    for (durable, what) in [(false, "imc, memory"), (true, "imc, disk")] {
+        let start = async || imc::start(args, Work { durable, ..ONE_RELAY }).await;
+        outages(args.failures, loss, start).await?.print(what, &[("OTP", &otp)]);
     }
     Ok(())
 }
 
 async fn steps_a_second(mut system: System) -> Result<f64> {
-    system.probe.saturate(SATURATE_FOR / 5).await?;
-    system.probe.saturate(SATURATE_FOR).await
+    system.saturate(SATURATE_FOR / 5).await?;
+    system.saturate(SATURATE_FOR).await
 }
 
 pub(crate) async fn throughput(args: &Args) -> Result<()> {
@@ -108,15 +106,15 @@ pub(crate) async fn scaling(args: &Args) -> Result<()> {
     for (components, state_bytes) in [(100, 1 << 10), (1000, 1 << 10), (100, 10 << 10), (1000, 10 << 10)] {
         let start = async || imc::start(args, Work { components, state_bytes, durable: false }).await;
         let mut system = start().await?;
-        let round = components as f64 / system.probe.saturate(SATURATE_FOR).await? * 1e3;
-        let memory = system.resident_megabytes()?;
+        let round = components as f64 / system.saturate(SATURATE_FOR).await? * 1e3;
+        let memory = system.processes[0].memory()?;
         drop(system);
         let mut outages = Vec::new();
         for _ in 0..5 {
-            outages.push(start().await?.outage(Signal::SIGKILL, 5).await?);
+            outages.push(start().await?.outage(Loss::Signal(Signal::SIGKILL), 5).await?);
         }
         let (outage, size) = (Times::of(outages).at(0.5), state_bytes >> 10);
-        println!("  {components:>5} components x {size:>2} KB   {round:>7.1} ms   {memory:>5.0} MB   {outage:>6.1} ms");
+        println!("  {components:>5} components x {size:>2} KB   {round:>7.1} ms   {memory}   {outage:>6.1} ms");
     }
     Ok(())
 }

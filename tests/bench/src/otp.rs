@@ -5,8 +5,9 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use tokio::net::TcpListener;
 
-use crate::probe::{Probe, System, Work};
+use crate::probe::Probe;
 use crate::process::{self, Process, free_ports};
+use crate::system::{System, Work};
 
 /// Schedulers that spin would starve the other nodes on a small machine, and 1 s is the shortest tick.
 const FLAGS: &str = "-noshell -start_epmd false -setcookie bench +sbwt none +sbwtdcpu none +sbwtdio none \

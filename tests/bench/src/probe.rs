@@ -5,33 +5,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use imc_contract::{Name, Reading, Value};
 use imc_field::sim::{self, FromPlant, Receiver, Sender, ToPlant};
-use nix::sys::signal::Signal;
-use tempfile::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
-use crate::process::Process;
-
 /// Longer than any outage that either system should have.
 const PATIENCE: Duration = Duration::from_secs(20);
-
-/// What a system is given to do.
-#[derive(Clone, Copy)]
-pub(crate) struct Work {
-    pub(crate) components: usize,
-    pub(crate) state_bytes: usize,
-    /// Whether a step counts only once it is synced to two disks.
-    pub(crate) durable: bool,
-}
-
-/// A running system, with the probe connected.
-pub(crate) struct System {
-    pub(crate) probe: Probe,
-    /// The first runs the components.
-    pub(crate) processes: Vec<Process>,
-    pub(crate) folder: TempDir,
-}
 
 enum Link {
     /// Frames of a 4-byte length, then a 2-byte index and a byte for each change.
@@ -168,23 +147,4 @@ impl Probe {
 
 async fn accept(listener: &TcpListener) -> Result<TcpStream> {
     Ok(timeout(PATIENCE, listener.accept()).await.context("the I/O node did not connect")??.0)
-}
-
-impl System {
-    /// The time from a signal to the node that runs the components, until every output follows its input again.
-    pub(crate) async fn outage(&mut self, signal: Signal, warm_up: usize) -> Result<Duration> {
-        self.probe.reactions(|count| count < warm_up).await?;
-        let start = Instant::now();
-        self.processes[0].signal(signal)?;
-        // A signal takes a moment to land, and a reaction may still slip through ahead of it.
-        let mut outage = (Duration::ZERO, Duration::ZERO);
-        for _ in 0..3 {
-            outage = outage.max((self.probe.react().await?, start.elapsed()));
-        }
-        Ok(outage.1)
-    }
-
-    pub(crate) fn resident_megabytes(&self) -> Result<f64> {
-        self.processes[0].resident_megabytes()
-    }
 }

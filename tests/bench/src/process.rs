@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
@@ -23,10 +23,14 @@ impl Process {
         Ok(kill(Pid::from_raw(self.0.id().try_into()?), signal)?)
     }
 
-    pub(crate) fn resident_megabytes(&self) -> Result<f64> {
+    /// Its resident memory, and how much of that is not the pages of files, such as the program's own.
+    pub(crate) fn memory(&self) -> Result<String> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).context("the process has ended")?;
-        Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
+        let megabytes = |field: &str| -> Result<f64> {
+            let line = status.lines().find_map(|line| line.strip_prefix(field)).context("the process has ended")?;
+            Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
+        };
+        Ok(format!("{:5.1} MB resident, {:5.1} MB of it data", megabytes("VmRSS:")?, megabytes("RssAnon:")?))
     }
 
     /// The time that its threads have run for.
@@ -53,4 +57,11 @@ pub(crate) fn free_ports<const N: usize>() -> Result<[u16; N]> {
 /// A folder on the same disk as the build, since the usual temporary one may be in memory.
 pub(crate) fn folder() -> Result<TempDir> {
     Ok(TempDir::new_in(std::env::current_exe()?.parent().context("the program is in no folder")?)?)
+}
+
+/// What a program prints.
+pub(crate) fn output(program: &str, arguments: &[&str]) -> Result<String> {
+    let output = Command::new(program).args(arguments).output().with_context(|| format!("cannot run {program}"))?;
+    ensure!(output.status.success(), "{program}: {}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8(output.stdout)?)
 }

@@ -4,11 +4,19 @@
 //! samples, and every input in `kept/` that a fuzzer once broke one with.
 
 mod samples;
+#[path = "../../../sdk/src/json/read.rs"]
+mod sdk_json;
 
+use std::fs;
+use std::path::Path;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use imc_contract::{Description, Digest, Source, check_fields, parse_duration};
-use imc_machine::{MachineFile, Use, set_use};
+use imc_field::sim::{self, FromPlant, ToPlant};
+use imc_hmi::{RecordingFile, Tokens};
+use imc_machine::{Definition, MachineFile, Use, set_use};
+use imc_node::{Backup, Folder};
 use imc_registry::{Location, Lock, PublicKey, SecretKey};
 use imc_replica::{Checkpoint, Command, Packet, Recording};
 
@@ -23,7 +31,7 @@ pub struct Target {
 }
 
 /// Every format.
-pub const TARGETS: [Target; 11] = [
+pub const TARGETS: [Target; 20] = [
     Target { name: "machine", read: machine, samples: samples::machines },
     Target {
         name: "scenario",
@@ -39,6 +47,15 @@ pub const TARGETS: [Target; 11] = [
     Target { name: "packet", read: packet, samples: samples::packets },
     Target { name: "checkpoint", read: checkpoint, samples: samples::checkpoints },
     Target { name: "recording", read: recording, samples: samples::recordings },
+    Target { name: "record-file", read: |bytes| RecordingFile::decode(bytes).is_ok(), samples: samples::record_files },
+    Target { name: "backup", read: |bytes| Backup::decode("b", bytes).is_ok(), samples: samples::backups },
+    Target { name: "journal", read: journal, samples: samples::journals },
+    Target { name: "tokens", read: tokens, samples: samples::tokens },
+    Target { name: "manifest", read: imc_registry::is_manifest, samples: samples::manifests },
+    Target { name: "trace", read: |bytes| imc_verify::Trace::read(bytes).is_ok(), samples: samples::traces },
+    Target { name: "frame", read: frame, samples: samples::frames },
+    Target { name: "feed", read: feed, samples: samples::feeds },
+    Target { name: "sdk-json", read: sdk_json, samples: samples::descriptions },
 ];
 
 fn machine(bytes: &[u8]) -> bool {
@@ -91,6 +108,39 @@ fn recording(bytes: &[u8]) -> bool {
     Recording::decode(bytes).map(|recording| recording.packages()).is_ok()
 }
 
+/// Calls `read` on a folder that holds one file.
+fn in_folder(file: &str, bytes: &[u8], read: fn(&Path) -> bool) -> bool {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    fs::write(folder.path().join(file), bytes).expect("room for a file");
+    read(folder.path())
+}
+
+fn journal(bytes: &[u8]) -> bool {
+    in_folder("journal", bytes, |path| Folder::existing(path).and_then(|folder| folder.salvage()).is_ok())
+}
+
+fn tokens(bytes: &[u8]) -> bool {
+    in_folder("tokens", bytes, |path| Tokens::at(path.join("tokens")).list().is_ok())
+}
+
+fn frame(bytes: &[u8]) -> bool {
+    let to_plant = matches!(sim::decode::<ToPlant>(&mut bytes.into()), Ok(Some(_)));
+    to_plant | matches!(sim::decode::<FromPlant>(&mut bytes.into()), Ok(Some(_)))
+}
+
+fn feed(bytes: &[u8]) -> bool {
+    static FED: LazyLock<Definition> = LazyLock::new(|| imc_catalog::load(samples::FED).expect("the machine loads"));
+    imc_field::parse_feed_line(bytes, &FED.devices["outside"]).1.is_empty()
+}
+
+/// The SDK's own reader must take all that serde_json takes.
+fn sdk_json(bytes: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(bytes);
+    let read = sdk_json::parse(&text).is_ok();
+    assert!(read || serde_json::from_str::<serde_json::Value>(&text).is_err());
+    read
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -117,10 +167,10 @@ mod tests {
 
     #[test]
     fn what_once_broke_a_reader_no_longer_does() {
-        for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/kept")).unwrap() {
+        for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/kept")).unwrap() {
             let (name, path) = file.map(|file| (file.file_name().into_string().unwrap(), file.path())).unwrap();
             let target = TARGETS.iter().find(|target| name.starts_with(target.name)).expect("a target's name");
-            (target.read)(&std::fs::read(path).unwrap());
+            (target.read)(&fs::read(path).unwrap());
         }
     }
 }

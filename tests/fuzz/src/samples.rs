@@ -3,12 +3,22 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use imc_contract::Reading;
+use imc_contract::{Digest, Reading, Value};
+use imc_field::sim::{self, FromPlant, ToPlant};
+use imc_hmi::RecordingFile;
 use imc_machine::Demand;
-use imc_replica::{Command, Config, Output, Replica, Stored};
+use imc_node::Backup;
+use imc_replica::{Checkpoint, Command, Config, Output, Recording, Replica, Stored};
 use imc_sandbox::Sandbox;
 
 const RELAY: &str = include_str!("../../../examples/relay/machine.toml");
+
+/// A machine with a feed called `outside`.
+pub(crate) const FED: &str = "machine.name = 'fed'
+nodes.plc.address = '127.0.0.1:7441'
+io.outside = { driver = 'feed', address = '127.0.0.1:7442' }
+io.rack.driver = 'sim'
+components.lamp = { use = 'std/relay@1', signals = { in = 'outside.switch', out = 'rack.lamp' } }";
 
 macro_rules! files {
     ($($path:literal),*) => { vec![$(include_bytes!(concat!("../../../", $path)).to_vec()),*] };
@@ -59,6 +69,43 @@ pub(crate) fn recordings() -> Vec<Vec<u8>> {
     vec![RUN.recording.clone()]
 }
 
+pub(crate) fn record_files() -> Vec<Vec<u8>> {
+    let recording = Recording::decode(&RUN.recording).expect("it was just written");
+    vec![RecordingFile { recording, packages: Default::default() }.encode()]
+}
+
+pub(crate) fn backups() -> Vec<Vec<u8>> {
+    let checkpoint = Checkpoint::decode(&RUN.checkpoint).expect("it was just written");
+    vec![Backup { checkpoint, packages: vec!["wasm".into()] }.encode()]
+}
+
+pub(crate) fn journals() -> Vec<Vec<u8>> {
+    files!["tests/compat/0.1/data/plc/journal"]
+}
+
+pub(crate) fn tokens() -> Vec<Vec<u8>> {
+    vec![format!("imc-tokens 1\n{} view panel # by the door\n", Digest::of(b"secret")).into()]
+}
+
+pub(crate) fn manifests() -> Vec<Vec<u8>> {
+    files!["tests/compat/registry/folder/blobs/sha256/0eaca35711331a0a531207a3ed7c20e33c1382e5d438455764cd2d07224113aa"]
+}
+
+pub(crate) fn traces() -> Vec<Vec<u8>> {
+    let step = r#"{"choice": "deliver h1", "time": 0, "lines": ["h1 extends"]}"#;
+    vec![format!(r#"{{"format": 1, "orders": ["picker pick x=1"], "actions": [], "steps": [{step}]}}"#).into()]
+}
+
+pub(crate) fn frames() -> Vec<Vec<u8>> {
+    let write = sim::encode(&ToPlant::Write(vec![("rack.coil.0".into(), Value::Real(0.5))]));
+    let changed = sim::encode(&FromPlant::Changed(vec![("rack.a".into(), Reading::good(Value::Bytes("ab".into())))]));
+    write.into_iter().chain(changed).collect()
+}
+
+pub(crate) fn feeds() -> Vec<Vec<u8>> {
+    vec![br#"{"version": 1, "values": {"switch": true}}"#.into()]
+}
+
 struct Run {
     packets: Vec<Vec<u8>>,
     checkpoint: Vec<u8>,
@@ -81,7 +128,7 @@ static RUN: LazyLock<Run> = LazyLock::new(|| {
         let now = Duration::from_millis(tick);
         for at in 0..nodes.len() {
             if let Demand::Drive(device, _) = nodes[at].guard().demand(now, &rack) {
-                let switch = Reading::good(imc_contract::Value::Bool(tick % 40 > 20));
+                let switch = Reading::good(Value::Bool(tick % 40 > 20));
                 nodes[at].guard().sampled(now, &rack, &device, &[switch], None);
             }
             nodes[at].turn(now);

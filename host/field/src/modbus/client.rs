@@ -4,9 +4,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{Name, SignalType, Value};
+use imc_contract::{ByName, SignalType, Value};
 use imc_machine::{Device, Format, Location, Modbus, Point, Table, Watchdog, WordOrder};
-use indexmap::IndexMap;
 use tokio_modbus::{Request, Response};
 
 use super::codec::Cell;
@@ -23,7 +22,7 @@ pub(crate) struct Client<B> {
     device: Arc<Device>,
     poll: Poll,
     /// The device's outputs, and then its watchdog.
-    outputs: IndexMap<Name, Point>,
+    outputs: ByName<Point>,
     watchdog: Option<Watchdog>,
     /// How often the watchdog has been fed.
     meals: u16,
@@ -46,14 +45,14 @@ struct Poll {
 }
 
 impl Poll {
-    fn new(points: &IndexMap<Name, Point>) -> Self {
+    fn new(points: &ByName<Point>) -> Self {
         let blocks = reads::plan(points.values().enumerate().filter_map(|(n, point)| Some((n, Cell::of(point)?))));
         let found = vec![Err(NOT_MODBUS.to_owned()); points.len()];
         Self { blocks, next: 0, found, refused: BTreeSet::new(), relented: false }
     }
 
     /// Makes the next request, and after the last one gives every point.
-    async fn step(&mut self, bus: &mut impl Bus, points: &IndexMap<Name, Point>) -> Result<Option<Vec<Found>>, String> {
+    async fn step(&mut self, bus: &mut impl Bus, points: &ByName<Point>) -> Result<Option<Vec<Found>>, String> {
         if let Some(block) = self.blocks.get_mut(self.next) {
             let first = &points.keys()[block.points().next().unwrap_or(0)];
             bus.turn().await?;

@@ -11,4 +11,4 @@ mod driver;
 mod protocol;
 
 pub(crate) use driver::Plant;
-pub use protocol::{FromPlant, Receiver, Sender, ToPlant, VERSION, split};
+pub use protocol::{FromPlant, Receiver, Sender, ToPlant, VERSION, decode, encode, split};

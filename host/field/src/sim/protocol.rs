@@ -104,14 +104,15 @@ impl<T: Serialize> Sender<T> {
     }
 }
 
-fn encode(message: &impl Serialize) -> io::Result<Vec<u8>> {
+/// A message as a frame.
+pub fn encode(message: &impl Serialize) -> io::Result<Vec<u8>> {
     let body = minicbor_serde::to_vec(message).map_err(invalid)?;
     let length = checked(body.len() + 1)? as u32;
     Ok([&length.to_be_bytes()[..], &[VERSION], &body].concat())
 }
 
 /// Takes the first message out of `buffer`, if all of it is there.
-fn decode<T: DeserializeOwned>(buffer: &mut BytesMut) -> io::Result<Option<T>> {
+pub fn decode<T: DeserializeOwned>(buffer: &mut BytesMut) -> io::Result<Option<T>> {
     let Some(&[a, b, c, d, version]) = buffer.first_chunk() else { return Ok(None) };
     if version != VERSION {
         return Err(invalid(format!("the other side speaks version {version} of the plant protocol, not {VERSION}")));

@@ -127,6 +127,14 @@ fn header(at: u64, length: u32, sum: u32) -> [u8; HEADER] {
     header
 }
 
+fn record(at: u64, edits: &[Edit]) -> io::Result<Vec<u8>> {
+    let mut record = postcard::to_extend(edits, vec![0; HEADER]).map_err(io::Error::other)?;
+    let (head, body) = record.split_at_mut(HEADER);
+    let length = u32::try_from(body.len()).map_err(io::Error::other)?;
+    head.copy_from_slice(&header(at, length, crc32fast::hash(body)));
+    Ok(record)
+}
+
 fn header_at(bytes: &[u8], at: usize) -> Option<(usize, u32)> {
     let found = bytes.get(at..)?.first_chunk::<HEADER>()?;
     let [length, sum] = [0, 1].map(|word| u32::from_le_bytes(found.as_chunks().0[word]));
@@ -146,12 +154,19 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    /// Begins a journal beside the one in force, with at least `room` bytes ready.
+    /// Begins a journal beside the one in force, with a size of at least `room` bytes.
     pub(super) fn draft(dir: &Dir, base: Edit, room: u64) -> io::Result<Self> {
         let file = dir.open_with(Self::DRAFT, OpenOptions::new().read(true).write(true).create(true).truncate(true))?;
-        let mut journal = Self { file: file.into_std(), end: 0, size: 0 };
-        journal.reserve(room)?;
-        journal.append(&[base])?;
+        let record = record(0, &[base])?;
+        let end = record.len() as u64;
+        let size = room.max(end + HEADER as u64).next_multiple_of(GROWTH);
+        let journal = Self { file: file.into_std(), end, size };
+        // Piece by piece, since a sync of the journal in force queues behind whatever the disk has been given.
+        for (at, piece) in (0..).step_by(GROWTH as usize).zip(record.chunks(GROWTH as usize)) {
+            journal.file.write_all_at(piece, at)?;
+            journal.file.sync_data()?;
+        }
+        journal.zero(end)?;
         Ok(journal)
     }
 
@@ -182,10 +197,7 @@ impl Journal {
 
     /// Adds edits as one record, and syncs.
     pub(super) fn append(&mut self, edits: &[Edit]) -> io::Result<()> {
-        let mut record = postcard::to_extend(edits, vec![0; HEADER]).map_err(io::Error::other)?;
-        let (head, body) = record.split_at_mut(HEADER);
-        let length = u32::try_from(body.len()).map_err(io::Error::other)?;
-        head.copy_from_slice(&header(self.end, length, crc32fast::hash(body)));
+        let record = record(self.end, edits)?;
         self.reserve(record.len() as u64)?;
         self.file.write_all_at(&record, self.end)?;
         self.file.sync_data()?;
@@ -199,16 +211,21 @@ impl Journal {
             return Ok(());
         }
         let old = std::mem::replace(&mut self.size, needed.next_multiple_of(GROWTH));
-        self.zero(old)?;
-        self.file.sync_data()
+        self.zero(old)
     }
 
+    /// Writes zeros from an offset to the file's size, and syncs.
     fn zero(&self, from: u64) -> io::Result<()> {
         // Small writes keep the page cache's folios small, and a sync writes whole folios.
         const ZEROS: [u8; 4096] = [0; 4096];
-        (from..self.size)
-            .step_by(ZEROS.len())
-            .try_for_each(|at| self.file.write_all_at(&ZEROS[..(self.size - at).min(ZEROS.len() as u64) as usize], at))
+        for (count, at) in (1..).zip((from..self.size).step_by(ZEROS.len())) {
+            let zeros = &ZEROS[..(self.size - at).min(ZEROS.len() as u64) as usize];
+            self.file.write_all_at(zeros, at)?;
+            if at + zeros.len() as u64 == self.size || count % (GROWTH / ZEROS.len() as u64) == 0 {
+                self.file.sync_data()?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -10,7 +10,7 @@ use imc_replica::{Stored, Write};
 
 use super::journal::{self, Edit, Journal, Tail};
 use crate::inputs::{Input, Inputs};
-use crate::{Error, Folder, Metrics, spawn};
+use crate::{Error, Folder, Metrics, os, spawn};
 
 /// A sync that takes this long is a good part of the default `hold`, and may explain a held machine.
 const SLOW: Duration = Duration::from_millis(100);
@@ -106,6 +106,7 @@ impl Writer {
             (None, Some(checkpoint)) => {
                 let (dir, end) = (self.dir.clone(), self.journal.end());
                 let draft = std::thread::Builder::new().name("compact".to_owned()).spawn(move || {
+                    os::make_humble();
                     let mut stored = read_until(&dir, end)?;
                     stored.entries.retain(|index, _| *index > checkpoint.index());
                     stored.checkpoint = Some(checkpoint.encode().into());
@@ -126,7 +127,9 @@ impl Writer {
         let mut journal = draft.join().map_err(|_| io::Error::other("compaction panicked"))??;
         journal.append(&since)?;
         Journal::adopt(&self.dir)?;
-        self.journal = journal;
+        // Closing the old file frees its blocks, which commits must not wait for.
+        let old = std::mem::replace(&mut self.journal, journal);
+        let _ = spawn("compact", || drop(old));
         Ok(())
     }
 }

@@ -22,7 +22,7 @@ mod wiring;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use imc_contract::{Event, MachineTime, Name, Reading, Value};
+use imc_contract::{ByName, Event, MachineTime, Name, Reading, Value};
 use imc_machine::Definition;
 use serde::{Deserialize, Serialize};
 
@@ -60,9 +60,9 @@ pub struct Image {
     pub(crate) stops: u64,
     jogged: Option<Name>,
     pub(crate) nodes: BTreeMap<Name, NodeState>,
-    pub(crate) slots: BTreeMap<Name, Slot>,
+    pub(crate) slots: ByName<Slot>,
     pub(crate) devices: BTreeMap<Name, DeviceState>,
-    inputs: BTreeMap<Name, Reading>,
+    inputs: ByName<Reading>,
     forces: BTreeMap<Name, Value>,
     alarms: BTreeMap<Name, Alarm>,
     orders: Orders,

@@ -32,7 +32,7 @@ impl Image {
             self.clear_timers(name);
             self.clear_alarms_of(name);
             self.fail_orders_of(name, &format!("`{name}` was removed"));
-            self.slots.remove(name);
+            self.slots.shift_remove(name);
             self.news.woken.push(name.clone());
         }
         for (name, config) in &new.components {

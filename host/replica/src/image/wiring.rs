@@ -1,20 +1,20 @@
 //! Indexes of the definition, for the lookups that every step makes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use imc_contract::{Direction, Name};
+use imc_contract::{ByName, Direction, Name};
 use imc_machine::{Definition, Point};
 
 #[derive(Default)]
 pub(super) struct Wiring {
     /// For each component, those that it links to and those that link to it.
-    neighbours: BTreeMap<Name, BTreeSet<Name>>,
+    neighbours: ByName<BTreeSet<Name>>,
     /// For each input's address, who reads it.
-    readers: BTreeMap<Name, Vec<Terminal>>,
+    readers: ByName<Vec<Terminal>>,
     /// For each output's address, who writes it.
-    pub(super) writers: BTreeMap<Name, Terminal>,
-    pub(super) inputs: BTreeMap<Name, Point>,
-    pub(super) outputs: BTreeMap<Name, Point>,
+    pub(super) writers: ByName<Terminal>,
+    pub(super) inputs: ByName<Point>,
+    pub(super) outputs: ByName<Point>,
 }
 
 /// One signal of one component.

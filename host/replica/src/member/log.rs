@@ -7,7 +7,7 @@ use raft::{GetEntriesContext, RaftState, StorageError};
 
 use crate::{Checkpoint, Image};
 
-/// The log is cut once it has grown by this many bytes, or by a checkpoint's worth if that is more.
+/// The log is cut once it has grown by this many bytes, or by a few checkpoints' worth if that is more.
 const BYTES_BETWEEN_CUTS: usize = 2 << 20;
 
 pub(super) struct Log {
@@ -49,7 +49,7 @@ impl Log {
             return None;
         }
         let states = image.slots.values().map(|slot| 1024 + slot.state.as_ref().map_or(0, |state| state.bytes.len()));
-        (self.bytes_since, self.bytes_allowed) = (0, BYTES_BETWEEN_CUTS.max(2 * states.sum::<usize>()));
+        (self.bytes_since, self.bytes_allowed) = (0, BYTES_BETWEEN_CUTS.max(4 * states.sum::<usize>()));
         let base = self.next_base.replace(Checkpoint::of(image))?;
         self.entries.drain(..self.position(base.index() + 1));
         self.base = base.clone();
