@@ -29,7 +29,7 @@ pub struct Server {
 
 impl Location {
     /// The same place, with a relative folder taken to start at `base`.
-    pub fn relative_to(self, base: &Path) -> Self {
+    pub(crate) fn relative_to(self, base: &Path) -> Self {
         match self {
             Self::Folder(folder) => Self::Folder(base.join(folder).components().collect()),
             server => server,

@@ -81,13 +81,27 @@ fn killing_freezing_or_cutting_off_the_owner_never_gives_the_device_two_writers(
     }
 }
 
-#[test]
-fn a_node_whose_disk_is_full_ends_with_safe_outputs_that_wait_for_a_start() {
-    let mut bench = Bench::started(&machine(RELAY, SHARED), Options::seeded(1));
+/// Lights the lamp, fills the disk of the rack's owner, and runs until well after that node has ended.
+fn after_a_full_disk(changes: &str) -> Bench {
+    let mut bench = Bench::started(&machine(RELAY, changes), Options::seeded(1));
     bench.tend("lamp", "press");
     bench.until("the lamp is lit", |cluster| cluster.plant().edge_count("lamp.out") == Ok(1));
     bench.fill_disk("rtu", true).unwrap();
-    bench.until("the machine is held", |cluster| !cluster.status().unwrap().state.is_started());
-    bench.run_for(ms(200));
-    assert_eq!((bench.is_running("rtu"), &bench.saw("lamp")["lit"]), (false, &false.into()));
+    bench.until("the node ends", |cluster| !cluster.is_running("rtu"));
+    bench.run_for(ms(500));
+    bench
+}
+
+#[test]
+fn an_owner_whose_disk_is_full_hands_over_and_no_output_changes() {
+    let bench = after_a_full_disk(SHARED);
+    assert_eq!(bench.plant().edge_count("lamp.out"), Ok(1));
+    assert!(bench.status().unwrap().state.is_started());
+}
+
+#[test]
+fn the_only_owner_ends_with_safe_outputs_that_wait_for_a_start_when_its_disk_is_full() {
+    let bench = after_a_full_disk("");
+    assert_eq!(bench.saw("lamp")["lit"], false);
+    assert!(!bench.status().unwrap().state.is_started());
 }

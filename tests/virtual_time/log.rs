@@ -131,6 +131,20 @@ fn in_memory_a_commit_waits_for_no_disk_and_a_restarted_node_refills() {
 }
 
 #[test]
+fn a_blank_node_that_has_long_waited_for_a_leader_is_not_taken_for_a_duplicate() {
+    on(RELAY).with("machine.durability = 'memory'").key("runs = 3").play(
+        "freeze rtu
+         kill plc-b
+         wait 200ms
+         restart plc-b
+         wait 1500ms
+         thaw
+         wait 1s
+         expect node.plc-b.up == true",
+    );
+}
+
+#[test]
 fn in_memory_a_restart_of_every_node_keeps_the_definition_and_waits_for_a_start() {
     on(RELAY).with("machine.durability = 'memory'").variant("wrapped", "components.lamp.params.wrap = 2").play(
         "apply wrapped

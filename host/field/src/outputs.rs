@@ -103,7 +103,8 @@ impl Outputs {
                 (needed || harmless).then(|| Change { output, value: value.clone(), needed })
             })
             .collect();
-        changes.sort_by_key(|change| (!change.needed, self.slots[change.output].written));
+        // Those that come along need no order, and may be a thousand.
+        changes.sort_by_key(|change| (!change.needed, self.slots[change.output].written.filter(|_| change.needed)));
         Some((most, changes))
     }
 

@@ -43,8 +43,7 @@ pub(crate) async fn feed_watchdog(node: Handle, drivers: Arc<Drivers>) -> Result
     }
 }
 
-/// Gives back the tens of megabytes that compiling a package leaves free. A node whose memory is
-/// steady is left alone.
+/// Gives back the memory that a burst of work leaves free. A node whose memory is steady is left alone.
 pub(crate) async fn release_memory() -> Result<(), Error> {
     /// Growth that calls for it.
     const PAGES: u64 = 1024;
@@ -101,10 +100,11 @@ pub(crate) async fn keep_definition(node: Handle, dir: Arc<Dir>) -> Result<(), E
             sleep(ASK_AGAIN).await;
         }
         let (definition, dir) = (changes.borrow_and_update().clone(), dir.clone());
+        let kept = definition.clone();
         if let Ok(Err(error)) = spawn_blocking(move || Folder::remember(&dir, &definition)).await {
             tracing::error!("cannot keep a copy of the definition: {error}");
         }
-        changes.changed().await.map_err(|_| Ended)?;
+        changes.wait_for(|running| !Arc::ptr_eq(running, &kept)).await.map_err(|_| Ended)?;
     }
 }
 

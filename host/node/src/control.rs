@@ -36,6 +36,7 @@ pub(crate) struct Control {
     pub(crate) members: watch::Sender<Members>,
     pub(crate) metrics: Metrics,
     pub(crate) replies: HashMap<u64, oneshot::Sender<Answer>>,
+    pub(crate) disk_failure: Option<Error>,
 }
 
 impl Control {
@@ -54,6 +55,10 @@ impl Control {
                 }
                 Input::Look(look) => looks.push(look),
                 Input::Retire => self.replica.retire(now),
+                Input::DiskFailed(error) => {
+                    self.disk_failure = Some(error);
+                    self.replica.retire(now);
+                }
                 Input::Fail(error) => return Err(error),
             }
         }
@@ -89,7 +94,7 @@ impl Control {
                     self.staged.send_replace(staged);
                 }
                 Output::Committed(after) => self.metrics.commit.observe(after.as_secs_f64()),
-                Output::Retired => next = Next::End(Ok(())),
+                Output::Retired => next = Next::End(self.disk_failure.take().map_or(Ok(()), Err)),
                 Output::Fatal(text) => return Err(Error::Refused(text)),
             }
         }

@@ -35,6 +35,8 @@ pub(crate) enum Input {
     },
     Look(Look),
     Retire,
+    /// Nothing more can be stored: retire, and then fail.
+    DiskFailed(Error),
     Fail(Error),
 }
 

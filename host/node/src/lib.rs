@@ -39,7 +39,7 @@ pub use handle::{Ended, Handle};
 pub use metrics::Metrics;
 pub use net::{bindable, with_free_ports};
 pub use node::{Node, Options};
-pub use os::tune_zenoh;
+pub use os::tune_process;
 pub use simulation::{Disturbance, Launcher, Simulation};
 
 fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>, Error> {

@@ -141,6 +141,7 @@ impl Node {
             members,
             metrics,
             replies: HashMap::new(),
+            disk_failure: None,
         };
         let (end, ended) = oneshot::channel();
         let served = inputs.clone();

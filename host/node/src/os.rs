@@ -43,13 +43,21 @@ pub(crate) fn stop_lingering() {
     }
 }
 
-/// Has zenoh wait for its sockets on the threads that read them. By default another thread waits, and wakes
-/// those for every packet. Call it before the process has a second thread; after that it does nothing.
-pub fn tune_zenoh() {
-    const SETTING: &str = "ZENOH_RUNTIME";
-    if env::var_os(SETTING).is_none() && numbers_in("/proc/self/task").is_ok_and(|threads| threads.len() == 1) {
+/// Sets this process up to be a node. Call it before there is a second thread; after that it does nothing.
+pub fn tune_process() {
+    if !numbers_in("/proc/self/task").is_ok_and(|threads| threads.len() == 1) {
+        return;
+    }
+    // By default one of zenoh's threads waits for the sockets, and wakes another for every packet.
+    if env::var_os("ZENOH_RUNTIME").is_none() {
         // SAFETY: there is no other thread that could be reading the environment.
-        unsafe { env::set_var(SETTING, "(net: (handover: rx))") };
+        unsafe { env::set_var("ZENOH_RUNTIME", "(net: (handover: rx))") };
+    }
+    // glibc raises these to the largest block that it has seen, and then keeps as much free in every thread's heap.
+    #[cfg(target_env = "gnu")]
+    for threshold in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: it takes no pointer, and no other thread is allocating.
+        unsafe { libc::mallopt(threshold, 1 << 20) };
     }
 }
 

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use cap_std::fs::Dir;
@@ -39,6 +39,11 @@ impl Shelf {
         Description::of_package(wasm).map_err(|error| Error::Refused(format!("the package {error}")))?;
         let digest = Digest::of(wasm);
         let _writing = lock(&self.writing);
+        // Writing it again would make commits wait for the disk. Its time says how long it is kept.
+        let renew = |stored: cap_std::fs::File| stored.into_std().set_modified(SystemTime::now());
+        if self.read(digest).is_some() && self.dir.open(file(digest)).and_then(renew).is_ok() {
+            return Ok(digest);
+        }
         disk::replace(&self.dir, &file(digest), wasm).map_err(Error::io(format!("store the package {digest}")))?;
         Ok(digest)
     }

@@ -116,6 +116,8 @@ impl Compiled {
         if !exports(&component, "lifecycle") {
             return Err(LoadError::OtherWorld);
         }
+        // The first instance would otherwise do this, perhaps in a failover.
+        component.initialize_copy_on_write_image().map_err(|error| LoadError::Engine(format!("{error:#}")))?;
         wasi::refuse_sockets(&mut linker, &component)
             .and_then(|()| linker.instantiate_pre(&component))
             .and_then(Self::find_exports)

@@ -71,11 +71,21 @@ async fn outages(count: usize, loss: Loss, start: impl AsyncFn() -> Result<Syste
 
 pub(crate) async fn outage(args: &Args, loss: Loss, what: &str) -> Result<()> {
     println!("Outage when the controller that owns the component and leads is {what}, {} times", args.failures);
-    let otp = outages(args.failures, loss, async || otp::start(ONE_RELAY, false).await).await?;
-    otp.print("OTP, memory", &[]);
-    for (durable, what) in [(false, "imc, memory"), (true, "imc, disk")] {
-        let start = async || imc::start(args, Work { durable, ..ONE_RELAY }).await;
-        outages(args.failures, loss, start).await?.print(what, &[("OTP", &otp)]);
+    let mut peer = None;
+    for (durable, mode) in [(false, "memory"), (true, "disk")] {
+        let work = Work { durable, ..ONE_RELAY };
+        // Beside the second that OTP takes to notice a silence, its disk makes no difference.
+        let otp = match peer.take().filter(|_| !matches!(loss, Loss::Signal(Signal::SIGKILL))) {
+            Some(otp) => otp,
+            None => {
+                let otp = outages(args.failures, loss, async || otp::start(work, false).await).await?;
+                otp.print(&format!("OTP, {mode}"), &[]);
+                otp
+            }
+        };
+        let imc = outages(args.failures, loss, async || imc::start(args, work).await).await?;
+        imc.print(&format!("imc, {mode}"), &[("OTP", &otp)]);
+        peer = Some(otp);
     }
     Ok(())
 }

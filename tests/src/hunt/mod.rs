@@ -155,7 +155,8 @@ impl Hunt<'_> {
         let Some(image) = self.cluster.image() else { return false };
         let voters = image.definition().voters();
         self.members().iter().all(|name| {
-            let status = self.cluster.status_at(name).filter(|status| status.live && !self.cluster.is_frozen(name));
+            let stays = !self.cluster.is_frozen(name) && !self.cluster.is_retiring(name);
+            let status = self.cluster.status_at(name).filter(|status| status.live && stays);
             status.is_some_and(|status| {
                 let fit = |(name, node): (&Name, &imc_replica::NodeStatus)| {
                     node.up && node.prepared && node.voter == voters.contains(&name)

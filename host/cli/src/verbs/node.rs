@@ -48,7 +48,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    imc_node::tune_zenoh();
+    imc_node::tune_process();
     let _log = args.log.start()?;
     let options = options(&args)?;
     // The folders that components are granted are named from the machine file.

@@ -43,7 +43,7 @@ impl Store {
                 });
                 if let Err(cause) = written {
                     // After a failed sync nothing is known of the file, so there is no retry.
-                    return inputs.bring(Input::Fail(Error::Io { what, cause }));
+                    return inputs.bring(Input::DiskFailed(Error::Io { what, cause }));
                 }
             }
             if let Err(error) = writer.finish_compaction(true) {

@@ -10,6 +10,7 @@ use imc_replica::Packet;
 use tokio::sync::watch;
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::sample::{Sample, SampleKind};
+use zenoh::session::{LinkEvent, TransportEvent};
 use zenoh::{Session, Wait};
 
 use super::keys::ANY_ROSTER;
@@ -85,9 +86,13 @@ impl Peers {
         let (events, news) = flume::unbounded();
         let accepted = events.clone();
         let info = self.listener.info();
+        let on_transport = move |event: TransportEvent| {
+            if event.kind() == SampleKind::Put {
+                let _ = accepted.send(Event::Accepted);
+            }
+        };
         let listening = info.transport_events_listener().history(true);
-        let _listening =
-            listening.callback(move |_| drop(accepted.send(Event::Accepted))).wait().map_err(Error::Zenoh)?;
+        let _listening = listening.callback(on_transport).wait().map_err(Error::Zenoh)?;
 
         let mut links = BTreeMap::new();
         let mut rivals = Rivals::default();
@@ -106,7 +111,9 @@ impl Peers {
             match news.recv_timeout(RECHECK) {
                 Ok(Event::Accepted) => self.tune(),
                 Ok(Event::Link(place, up)) => {
-                    self.tune();
+                    if up {
+                        self.tune();
+                    }
                     if let Some(link) = links.get_mut(&place) {
                         tracing::info!(peer = %place.0, address = place.1, "{}", if up { "connected" } else { "disconnected" });
                         (link.up, link.quiet_since, link.roster) = (up, (!up).then(Instant::now), None);
@@ -212,17 +219,18 @@ impl Peers {
             }
         };
         let (news, at, inputs) = (events.clone(), place.clone(), self.inputs.clone());
-        let on_link = move |event: zenoh::session::TransportEvent| {
+        // A link is reported closed a millisecond before its transport is.
+        let on_link = move |event: LinkEvent| {
             let up = event.kind() == SampleKind::Put;
             if !up {
-                let _ = inputs.send(Input::LinkDown(at.0.clone()));
+                inputs.bring(Input::LinkDown(at.0.clone()));
             }
             let _ = news.send(Event::Link(at.clone(), up));
         };
         let declare = || {
             session.declare_subscriber(self.keys.log(peer, &self.name)).callback(on_packet).background().wait()?;
             session.declare_subscriber(ANY_ROSTER).callback(on_roster).background().wait()?;
-            session.info().transport_events_listener().history(true).callback(on_link).background().wait()
+            session.info().link_events_listener().history(true).callback(on_link).background().wait()
         };
         declare().map_err(Error::Zenoh)?;
         Ok(Some(session))

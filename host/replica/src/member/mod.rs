@@ -156,6 +156,7 @@ impl Member {
             return self.meet_stranger(cx, now, packet);
         }
         self.election.link_up(&packet.from);
+        self.heard_member(now, &packet.from, packet.id);
         match packet.body {
             Body::Raft(message) => self.step(cx, now, packet.from, packet.id, message),
             Body::Stored { term, index } => self.leader_stored = self.leader_stored.max((term, index)),

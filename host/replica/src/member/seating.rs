@@ -14,8 +14,6 @@ use crate::wire::{Body, Rejection};
 
 /// How long an image that was sent is given to arrive, before it is sent again.
 const IMAGE_PATIENCE: Duration = Duration::from_millis(500);
-/// How long two processes must both answer to one name before the newcomer is refused.
-const DUPLICATE_AFTER: Duration = Duration::from_secs(1);
 /// Entries that a learner may be behind and still be given a vote.
 const NEARLY_CAUGHT_UP: u64 = 32;
 
@@ -41,7 +39,7 @@ impl Member {
                 None => return Some((node.clone(), Some(Seat { id: applicant.id, voter: false }))),
                 Some(seat) if seat.id == applicant.id => {}
                 Some(_) if !self.is_alive(cx, now, node, suspect * 2) => return Some((node.clone(), None)),
-                Some(_) if insistence >= DUPLICATE_AFTER => {
+                Some(_) if applicant.duplicate => {
                     self.send(
                         cx,
                         node,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use imc_contract::Name;
+
 use super::Member;
 use crate::Output;
 use crate::founding::HELLO_LASTS;
@@ -13,6 +15,8 @@ const KNOCK_EVERY: Duration = Duration::from_millis(100);
 const HOPELESS_AFTER: Duration = Duration::from_secs(1);
 /// How long a founding is given to elect its first leader.
 const STILLBORN_AFTER: Duration = Duration::from_secs(4);
+/// How long two processes must both answer to one name before the newcomer is refused.
+const DUPLICATE_AFTER: Duration = Duration::from_secs(1);
 
 /// A node that is in no cluster, and has said hello.
 pub(super) struct Applicant {
@@ -21,6 +25,8 @@ pub(super) struct Applicant {
     pub(super) first: Duration,
     pub(super) last: Duration,
     pub(super) welcomed: Option<Duration>,
+    /// Whether a member of its name has been heard for long after it came. Not having missed one is no proof.
+    pub(super) duplicate: bool,
 }
 
 impl Member {
@@ -30,6 +36,12 @@ impl Member {
             cluster,
             established: self.image.index > cluster.genesis,
             led: self.is_led(now, self.timing().suspect),
+        }
+    }
+
+    pub(super) fn heard_member(&mut self, now: Duration, node: &Name, id: u64) {
+        if let Some(applicant) = self.applicants.get_mut(node).filter(|applicant| applicant.id != id) {
+            applicant.duplicate |= now >= applicant.first + DUPLICATE_AFTER;
         }
     }
 
@@ -61,7 +73,8 @@ impl Member {
             }
             Body::Refused { .. } | Body::Welcome(_) => {}
             Body::Hello(claim) if self.image.definition.nodes.contains_key(&from) => {
-                let new = Applicant { id, recover: claim.recover, first: now, last: now, welcomed: None };
+                let new =
+                    Applicant { id, recover: claim.recover, first: now, last: now, welcomed: None, duplicate: false };
                 match self.applicants.get_mut(&from).filter(|applicant| applicant.id == id) {
                     Some(applicant) => (applicant.last, applicant.recover) = (now, claim.recover),
                     None => drop(self.applicants.insert(from.clone(), new)),

@@ -19,6 +19,11 @@ impl Cluster {
         self.find(node).is_ok_and(|at| self.nodes[at].process.as_ref().is_some_and(|process| process.frozen))
     }
 
+    /// Whether a node's process is on its way to end by itself.
+    pub fn is_retiring(&self, node: &str) -> bool {
+        self.find(node).is_ok_and(|at| self.nodes[at].process.as_ref().is_some_and(|process| process.retiring))
+    }
+
     /// Ends a process at once. Its peers see its connections close, and some unsynced writes may survive.
     pub fn kill(&mut self, node: &str) -> Result<(), String> {
         let unsynced = self.befall(node, "is killed")?.unsynced.len();

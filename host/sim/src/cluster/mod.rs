@@ -196,7 +196,7 @@ impl Cluster {
     }
 
     /// Gives a command to the node that [`observer`](Self::observer) names.
-    pub fn submit_anywhere(&mut self, command: Command) -> Result<Ticket, Refusal> {
+    pub(crate) fn submit_anywhere(&mut self, command: Command) -> Result<Ticket, Refusal> {
         let node = self.observer().cloned().ok_or_else(|| unanswered("no node is running"))?;
         self.submit(&node, command).map_err(|why| unanswered(&why))
     }

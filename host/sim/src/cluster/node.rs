@@ -50,6 +50,8 @@ pub(super) struct Process {
     pub(super) unsynced: Vec<Write>,
     /// How many of those the sync under way covers.
     syncing: usize,
+    disk_failed: bool,
+    pub(super) retiring: bool,
     mailbox: VecDeque<Mail>,
     /// The commands that await an answer, by the replica's own ticket.
     tickets: BTreeMap<u64, Ticket>,
@@ -91,6 +93,7 @@ impl Clock {
 
 impl Process {
     pub(super) fn post(&mut self, now: MachineTime, mail: Mail) {
+        self.retiring |= matches!(mail, Mail::Retire);
         if self.mailbox.len() < BACKLOG || !matches!(mail, Mail::Packet(_)) {
             self.mailbox.push_back(mail);
         }
@@ -128,6 +131,8 @@ impl Cluster {
             sync_at: NEVER,
             unsynced: Vec::new(),
             syncing: 0,
+            disk_failed: false,
+            retiring: false,
             mailbox: VecDeque::new(),
             tickets: BTreeMap::new(),
             meter,
@@ -189,6 +194,7 @@ impl Cluster {
                 self.follow(revision, running, staged.as_deref());
             }
             Output::Committed(_) => {}
+            Output::Retired if process.disk_failed => self.wind_up(at, "ends, as its disk is full"),
             Output::Retired => self.wind_up(at, "has stopped"),
             Output::Fatal(why) => {
                 self.audit.breach(self.now, Guarantee::Running, format!("{name} gave up: {why}"));
@@ -223,8 +229,9 @@ impl Cluster {
     pub(super) fn sync(&mut self, at: usize) {
         let Node { disk, disk_full, process: Some(process), .. } = &mut self.nodes[at] else { return };
         if *disk_full {
-            process.guard.shut();
-            return self.wind_up(at, "ends, as its disk is full");
+            // The sync never ends, so no other begins.
+            (process.sync_at, process.disk_failed) = (NEVER, true);
+            return process.post(self.now, Mail::Retire);
         }
         let mut ticket = 0;
         for write in process.unsynced.drain(..std::mem::take(&mut process.syncing)) {
@@ -249,6 +256,7 @@ impl Cluster {
     pub(super) fn end(&mut self, at: usize, kept: usize, closes: bool) {
         let node = &mut self.nodes[at];
         let Some(process) = node.process.take() else { return };
+        let kept = if process.disk_failed { 0 } else { kept };
         process.unsynced.into_iter().take(kept).for_each(|write| node.disk.write(write));
         let waiting =
             process.mailbox.iter().filter_map(|it| if let Mail::Command(it, _) = it { Some(it) } else { None });

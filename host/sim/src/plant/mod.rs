@@ -142,7 +142,7 @@ impl Plant {
     }
 
     /// Whether a device answers.
-    pub fn is_plugged(&self, device: &str) -> bool {
+    pub(crate) fn is_plugged(&self, device: &str) -> bool {
         self.devices.get(device).is_none_or(|device| device.plugged)
     }
 
