@@ -38,6 +38,34 @@ fn an_owner_that_is_cut_off_drives_safe_values_and_its_successor_holds_the_machi
 }
 
 #[test]
+fn an_owner_that_gave_up_holds_the_machine_though_its_output_was_ordered_off_and_on_meanwhile() {
+    let switch_elsewhere =
+        "io.panel = { driver = 'sim', nodes = ['plc-a'] }\n components.lamp.signals.in = 'panel.switch'";
+    on(RELAY).with(SHARED).with(switch_elsewhere).key("runs = 3").play(&format!(
+        "{LIT} cut rtu
+         tend lamp release
+         wait 100ms
+         tend lamp press
+         until plant.lamp.lit == false within 160ms
+         expect plant.lamp.lit == false for 500ms
+         expect device.rack.node == plc-b and state == held"
+    ));
+}
+
+#[test]
+fn an_owner_that_dies_soon_after_it_turned_an_output_off_holds_nothing() {
+    on(RELAY).with(SHARED).key("runs = 5").play(&format!(
+        "{LIT} always state == execute
+         tend lamp release
+         until plant.lamp.lit == false
+         wait 5ms
+         kill rtu
+         until device.rack == {{ node = 'plc-b', ok = true }}
+         wait 100ms"
+    ));
+}
+
+#[test]
 fn an_owner_that_is_stopped_on_purpose_hands_over_first() {
     on(RELAY).with(SHARED).play(&format!(
         "{LIT} always plant.lamp.lit == true and state == execute

@@ -47,8 +47,16 @@ pub(crate) enum Op {
     Retire { node: Name },
     /// The packages that a node can run, and those that it will not.
     Prepared { node: Name, ready: BTreeSet<Digest>, refused: BTreeMap<Digest, String> },
-    /// A run of a node's reports on its devices, the first of which has the number `first`.
-    Io { node: Name, boot: u64, first: u64, items: Vec<Item> },
+    /// A run of a node's reports on its devices, the first of which has the number `first`. Its outputs
+    /// follow what was committed up to the time `seen`.
+    Io {
+        node: Name,
+        boot: u64,
+        first: u64,
+        items: Vec<Item>,
+        #[serde(default)]
+        seen: MachineTime,
+    },
     /// A component handled events.
     Steps(Steps),
     /// A component failed twice on one event.

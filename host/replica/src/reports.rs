@@ -83,7 +83,8 @@ impl Reports {
         }
         self.io_sent = first + items.len() as u64 - 1;
         self.io.0.get_or_insert((member.term(), now));
-        member.propose_report(now, Op::Io { node: cx.node.clone(), boot: cx.boot, first, items })
+        let seen = member.image.time;
+        member.propose_report(now, Op::Io { node: cx.node.clone(), boot: cx.boot, first, items, seen })
     }
 
     /// Returns whether there is more to do at once.

@@ -96,6 +96,12 @@ impl Port {
         self.writers = outputs().map(|address| image.writer(address).cloned()).collect();
     }
 
+    /// Whether an output of this device is to have its safe value.
+    pub(super) fn rests(&self, address: &Name, image: &Image) -> bool {
+        let safe = self.device.outputs.get(address).and_then(|point| point.safe_value());
+        safe.is_some() && image.target(address) == safe
+    }
+
     pub(super) fn reading(&self, address: &Name) -> Option<&Reading> {
         self.readings[self.device.inputs.get_index_of(address)?].as_ref()
     }

@@ -261,6 +261,11 @@ impl Watch {
         if !std::mem::replace(&mut self.joined, true) || news.regranted || farewell_over {
             self.rewire(now, image);
         }
+        // Until it is known that this node has obeyed, a successor must take a safe value for a sign that it gave up.
+        let rests = |port: &Port| port.is_shared() && news.outputs.iter().any(|address| port.rests(address, image));
+        if self.ports.values().any(rests) && !self.outbox.is_backed_up() {
+            self.outbox.push(now, Item::Renew);
+        }
         for (name, port) in &mut self.ports {
             if port.farewell.is_some() || news.outputs.len() > port.targets.len() {
                 port.aim(name, image);

@@ -32,12 +32,12 @@ pub(crate) struct DeviceState {
 
 impl Image {
     /// Applies those of a node's reports that are new. A gap rejects them all.
-    pub(super) fn report(&mut self, name: &Name, boot: u64, first: u64, items: &[Item]) -> bool {
+    pub(super) fn report(&mut self, name: &Name, boot: u64, first: u64, items: &[Item], seen: MachineTime) -> bool {
         let Some(node) = self.nodes.get_mut(name).filter(|node| node.boot == boot) else { return false };
         let known = (node.reported + 1).checked_sub(first).and_then(|known| usize::try_from(known).ok());
         let Some(new) = known.and_then(|known| items.get(known..)).filter(|new| !new.is_empty()) else { return false };
         node.reported += new.len() as u64;
-        (node.reported_at, node.silent) = (self.time, false);
+        (node.reported_at, node.seen, node.silent) = (self.time, seen, false);
         let up = node.up;
         for device in self.devices.values_mut().filter(|device| device.owner.as_ref() == Some(name)) {
             device.left_driven = None;
@@ -153,9 +153,12 @@ impl Image {
     /// Remembers which outputs a lost owner may have been driving. It may give up on them unheard, and
     /// what is committed from here on does not reach it. In doubt an output counts, which errs towards a hold.
     pub(super) fn note_left_driven(&mut self, node: &Name) {
+        let seen = self.nodes.get(node).map(|node| node.seen).unwrap_or_default();
         for (name, config) in &self.definition.devices {
             let driven = config.outputs.iter().filter(|(address, point)| {
-                point.safe_value().zip(self.target(address)).is_some_and(|(safe, target)| safe != target)
+                // It may never have learnt that an output is to be safe.
+                let unseen = || self.setting(address).is_some_and(|(_, setting)| setting.since > seen);
+                point.safe_value().zip(self.target(address)).is_some_and(|(safe, target)| safe != target || unseen())
             });
             let driven = driven.map(|(address, _)| address.clone()).collect();
             if let Some(device) = self.devices.get_mut(name).filter(|device| device.owner.as_ref() == Some(node)) {

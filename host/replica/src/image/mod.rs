@@ -212,7 +212,7 @@ impl Image {
             Op::Join { node, boot, replaces } => self.join(node, *boot, *replaces),
             Op::Retire { node } => self.set_drained(node, true),
             Op::Prepared { node, ready, refused } => self.prepared(node, ready, refused),
-            Op::Io { node, boot, first, items } => self.report(node, *boot, *first, items),
+            Op::Io { node, boot, first, items, seen } => self.report(node, *boot, *first, items, *seen),
             Op::Steps(steps) => self.step(steps),
             Op::Fault { component, epoch, event, fault } => self.step_failed(component, *epoch, *event, fault),
             Op::Checked { node, change, verdict } => self.checked(node, *change, verdict),

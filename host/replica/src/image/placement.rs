@@ -31,6 +31,8 @@ pub(crate) struct NodeState {
     /// The number of the last report on its devices, and when that was.
     pub(crate) reported: u64,
     pub(super) reported_at: MachineTime,
+    /// Up to when its outputs are known to have followed the log.
+    pub(super) seen: MachineTime,
     /// Whether it has stopped reporting on its devices.
     pub(crate) silent: bool,
     /// Counts the times that its inputs were marked bad, after each of which it reports them all.

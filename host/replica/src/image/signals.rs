@@ -4,7 +4,7 @@ use imc_contract::{Direction, Event, MachineTime, Name, Quality, Reading, Value,
 use imc_machine::Binding;
 
 use super::Image;
-use super::slot::{Gate, INBOX};
+use super::slot::{Gate, INBOX, Setting};
 use crate::{Accepted, Answer, Happening, Refusal, RefusalKind};
 
 impl Image {
@@ -93,11 +93,16 @@ impl Image {
         self.wiring.writers.get(address).map(|writer| &writer.component)
     }
 
-    /// Since when a component has had an output away from its safe value.
-    pub(super) fn driven_since(&self, address: &Name) -> Option<MachineTime> {
+    /// The gate of an output's component, and the value that it gave the output.
+    pub(super) fn setting(&self, address: &Name) -> Option<(&Gate, &Setting)> {
         let writer = self.wiring.writers.get(address)?;
         let slot = self.slots.get(&writer.component)?;
-        let (Gate::Open(opened), Some(setting)) = (&slot.gate, slot.outputs.get(&writer.signal)) else { return None };
+        Some((&slot.gate, slot.outputs.get(&writer.signal)?))
+    }
+
+    /// Since when a component has had an output away from its safe value.
+    pub(super) fn driven_since(&self, address: &Name) -> Option<MachineTime> {
+        let (Gate::Open(opened), setting) = self.setting(address)? else { return None };
         let safe = self.wiring.outputs.get(address)?.safe_value()?;
         self.target(address).filter(|target| *target != safe).map(|_| setting.since.max(*opened))
     }
