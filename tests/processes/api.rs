@@ -115,6 +115,7 @@ fn bad_requests_and_other_sites_are_refused_and_change_nothing() {
         let (got, body) = send(request);
         assert!(got == status && body["error"].as_str().unwrap().contains(words), "{words}: {got} {body}");
     }
+    assert_eq!(post("order").body(vec![b' '; 65 << 10]).send().unwrap().headers()["connection"], "close");
     let peer = url(&rig, "plc-a");
     let answer = http.get(format!("{base}/api/status")).header("origin", &peer).send().unwrap();
     assert_eq!(answer.headers()["access-control-allow-origin"], peer);

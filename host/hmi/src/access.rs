@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use axum::body::HttpBody;
 use axum::extract::{ConnectInfo, Request, State};
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
@@ -59,6 +60,7 @@ impl Caller {
 /// Refuses what a browser sends on behalf of any page but the machine's own.
 pub(crate) async fn same_site(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
     let origin = request.headers().get(header::ORIGIN).cloned();
+    let has_body = !request.body().is_end_stream();
     let mut response = match check_site(&app.definition(), app.tokens.is_some(), request.headers()) {
         Err(problem) => problem.into_response(),
         Ok(()) => {
@@ -70,6 +72,10 @@ pub(crate) async fn same_site(State(app): State<Arc<App>>, request: Request, nex
             response
         }
     };
+    // A refusal may leave the body unread, which ends the connection. The client must not count on it.
+    if has_body && !response.status().is_success() {
+        response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+    }
     for (name, value) in HEADERS {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
