@@ -20,7 +20,7 @@ catalog:
 
 lint: setup
 	cargo fmt --all --check
-	cargo clippy --workspace --all-targets -- -D warnings
+	cargo clippy --workspace --all-targets --features imc-fuzz/libfuzzer -- -D warnings
 	$(IMC_PYTHON) -m ruff check .
 	$(IMC_PYTHON) -m ruff format --check .
 	$(IMC_PYTHON) -m mypy --strict tests/peers
