@@ -16,6 +16,7 @@ mod system;
 mod traffic;
 
 use std::path::PathBuf;
+use std::thread;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -77,7 +78,9 @@ fn main() -> Result<()> {
                 Measure::Throughput => measures::throughput(&args).await?,
                 Measure::Scaling => measures::scaling(&args).await?,
                 Measure::Swaps => swaps::measure(&args).await?,
-                Measure::Traffic => traffic::measure(&args)?,
+                // zenoh refuses to be called from this runtime.
+                Measure::Traffic => thread::scope(|scope| scope.spawn(|| traffic::measure(&args)).join())
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
                 Measure::Idle => idle::measure(&args, false)?,
                 Measure::Busy => idle::measure(&args, true)?,
             }

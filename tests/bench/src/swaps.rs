@@ -23,10 +23,10 @@ pub(crate) async fn measure(args: &Args) -> Result<()> {
         fs::write(system.folder.path().join("next.wasm"), package)?;
         let (imc, home) = (args.imc.clone(), system.folder.path().to_owned());
         let swapping = tokio::task::spawn_blocking(move || imc::run(&imc, &home, &["swap", "c0", "./next.wasm"]));
-        let reactions = system.probe.reactions(|_| !swapping.is_finished()).await?;
+        let reactions = system.probe.reactions(|_| !swapping.is_finished()).await.map_err(|it| system.explain(it))?;
         swapping.await??;
         during.extend(reactions.iter().max());
-        let calm = system.probe.reactions(|count| count < reactions.len()).await?;
+        let calm = system.probe.reactions(|count| count < reactions.len()).await.map_err(|it| system.explain(it))?;
         between.extend(calm.iter().max());
         ordinary.extend(calm);
         if swap % (SWAPS / 5) == 0 {

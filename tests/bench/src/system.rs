@@ -69,7 +69,7 @@ impl System {
     }
 
     /// Adds what the nodes have warned of.
-    fn explain(&self, error: Error) -> Error {
+    pub(crate) fn explain(&self, error: Error) -> Error {
         let files = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|file| file.path());
         let logs = files.filter(|file| file.extension() == Some("log".as_ref())).flat_map(fs::read_to_string);
         let logs: String = logs.collect();
