@@ -4,7 +4,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::{Cause, Cx, Failure, Job, Model, Offer, Outcome, Ports, Reason, Request, Schema, Verbs};
+use crate::port::Ports;
+use crate::{Cause, Cx, Failure, Job, Model, Offer, Outcome, Reason, Request, Schema, Verbs};
 
 /// The control logic of one device. The type that implements it is the saved state.
 ///
@@ -120,6 +121,7 @@ pub trait Package: Component {
     /// Its simulation model, or `()`.
     type Model: Model;
     /// The state format that it writes.
+    #[doc(hidden)]
     const FORMAT: &'static str;
     #[doc(hidden)]
     const HEAD: &'static str;
@@ -129,5 +131,6 @@ pub trait Package: Component {
     const PICTURE: Option<&'static str>;
 
     /// Reads state that was saved in `format`.
+    #[doc(hidden)]
     fn read(format: &str, state: &Value) -> Result<Self, String>;
 }

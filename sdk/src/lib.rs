@@ -62,7 +62,7 @@ pub use job::{Failure, FailureKind, Job, Offer, Outcome, Queue, Request};
 pub use json::{decode, encode};
 pub use model::Model;
 pub use negotiate::{Bid, Reservations, Tender};
-pub use port::{Family, Link, Ports, Sample, Signal, SignalValue};
+pub use port::{Family, Link, Sample, Signal, SignalValue};
 pub use serde;
 pub use serde_json::{Value, json};
 pub use table::Table;
@@ -80,10 +80,11 @@ pub mod prelude {
     };
 }
 
-/// For the macros alone.
+/// For the macros alone. Like all that these pages hide, it may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::describe::{array, declared_default, field};
+    pub use crate::port::Ports;
 }
 
 /// Makes a [`Package`] the crate's WebAssembly component. It does nothing on other targets.

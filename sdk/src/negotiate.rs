@@ -71,11 +71,6 @@ impl Tender {
         self.silent.is_empty()
     }
 
-    /// The offers that are left, cheapest first.
-    pub fn bids(&self) -> &[Bid] {
-        &self.bids
-    }
-
     /// Takes the cheapest offer that is left. Award it with [`Context::operate_job`], or release it.
     pub fn next_best(&mut self) -> Option<Bid> {
         (!self.bids.is_empty()).then(|| self.bids.remove(0))
@@ -97,8 +92,8 @@ impl Tender {
 
 /// Who holds each of some named resources.
 ///
-/// A holder gets all that it asks for or nothing. If each asks once for all that it needs until it
-/// next holds nothing that others want, none waits while it holds, and they cannot deadlock.
+/// A holder gets all that it asks for or nothing. Holders that each ask once for all that they need
+/// never wait while they hold, and so cannot deadlock.
 #[data]
 #[derive(Default)]
 pub struct Reservations(Table<String>);
@@ -109,22 +104,17 @@ impl Reservations {
         self.0.get(resource).map(String::as_str)
     }
 
-    /// Whether `holder` could have all of `resources` now.
-    pub fn are_free_for(&self, holder: &str, resources: &[String]) -> bool {
-        resources.iter().all(|resource| self.holder(resource).is_none_or(|other| other == holder))
-    }
-
     /// Gives `holder` all of `resources` or none, and tells which.
     pub fn reserve(&mut self, holder: &str, resources: &[String]) -> bool {
-        let free = self.are_free_for(holder, resources);
+        let free = resources.iter().all(|resource| self.holder(resource).is_none_or(|other| other == holder));
         for resource in resources.iter().filter(|_| free) {
             self.0.insert(resource, holder.to_owned());
         }
         free
     }
 
-    /// Frees all that `holder` has, apart from `kept`.
-    pub fn release(&mut self, holder: &str, kept: &[String]) {
-        self.0.retain(|resource, other| other != holder || kept.iter().any(|name| name == resource));
+    /// Frees all that `holder` has.
+    pub fn release(&mut self, holder: &str) {
+        self.0.retain(|_, other| other != holder);
     }
 }

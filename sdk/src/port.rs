@@ -22,16 +22,6 @@ pub enum Sample {
 }
 
 impl Sample {
-    /// As a number, where on is 1 and a block of data is its length.
-    pub fn number(&self) -> f64 {
-        match self {
-            Self::Bool(bit) => f64::from(*bit),
-            Self::Integer(whole) => *whole as f64,
-            Self::Real(real) => *real,
-            Self::Bytes(bytes) => bytes.len() as f64,
-        }
-    }
-
     /// `number` in the type of this sample.
     pub(crate) fn with_number(&self, number: f64) -> Self {
         match self {
@@ -46,19 +36,25 @@ impl Sample {
 impl<'de> Deserialize<'de> for Sample {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = Value::deserialize(deserializer)?;
-        let number = || value.as_i64().map(Self::Integer).or_else(|| value.as_f64().map(Self::Real));
-        value.as_bool().map(Self::Bool).or_else(number).ok_or_else(|| D::Error::custom("expected a bool or a number"))
+        let byte = |item: &Value| u8::try_from(item.as_u64()?).ok();
+        let sample = match &value {
+            Value::Bool(bit) => Some(Self::Bool(*bit)),
+            Value::Array(items) => items.iter().map(byte).collect::<Option<_>>().map(Self::Bytes),
+            _ => value.as_i64().map(Self::Integer).or_else(|| value.as_f64().map(Self::Real)),
+        };
+        sample.ok_or_else(|| D::Error::custom("expected a bool, a number or a list of bytes"))
     }
 }
 
 impl crate::Schema for Sample {}
 
-/// A type that a signal can have.
+/// A type that a signal can have: `bool`, `i64`, `f64`, `Vec<u8>`, or [`Sample`] for any.
 pub trait SignalValue: Sized {
-    /// The value as a sample.
+    #[doc(hidden)]
     fn into_sample(self) -> Sample;
 
-    /// The value of a sample of this type.
+    /// None if the sample has another type.
+    #[doc(hidden)]
     fn from_sample(sample: Sample) -> Option<Self>;
 }
 
@@ -131,6 +127,11 @@ impl<T> Family<T> {
     }
 }
 
+/// The name under which `ports!` declares a signal: its family's, if it is a member of one.
+pub(crate) fn declared_name(signal: &str) -> &str {
+    signal.split_once('.').map_or(signal, |(family, _)| family)
+}
+
 /// A connection to other components.
 #[derive(Clone, Copy, Debug)]
 pub struct Link(pub(crate) &'static str);
@@ -145,9 +146,9 @@ impl Link {
 /// A package's signals and links, as `ports!` describes them.
 #[derive(Clone, Copy, Debug)]
 pub struct Ports {
-    #[doc(hidden)]
+    /// A JSON array.
     pub signals: &'static str,
-    #[doc(hidden)]
+    /// A JSON array.
     pub links: &'static str,
 }
 

@@ -89,7 +89,7 @@ impl Order {
     /// Lets go of a step's offers and of its provider. One that has not ended waits again.
     pub(crate) fn withdraw(&mut self, cx: &Context, shop: &mut Shop, at: usize) {
         cx.cancel_timer(&self.step_timer(at));
-        shop.providers.release(&self.holder(at), &[]);
+        shop.providers.release(&self.holder(at));
         let attempt = &mut self.attempts[at];
         match &mut attempt.stage {
             Stage::Tendering(_, tender) => tender.release(cx),
@@ -104,7 +104,7 @@ impl Order {
     pub(crate) fn free_providers(&self, shop: &mut Shop) {
         for (at, attempt) in self.attempts.iter().enumerate() {
             if attempt.keeps.is_some_and(|until| self.attempts[until].has_ended()) {
-                shop.providers.release(&self.holder(at), &[]);
+                shop.providers.release(&self.holder(at));
             }
         }
     }

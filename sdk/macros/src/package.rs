@@ -82,7 +82,7 @@ pub(crate) fn component(options: TokenStream, mut item: ItemImpl) -> Result<Toke
             type Model = #model;
             const HEAD: &'static str = concat!(#head, env!("CARGO_PKG_VERSION"), "\"");
             const FORMAT: &'static str = #writes;
-            const PORTS: ::imc_sdk::Ports = PORTS;
+            const PORTS: ::imc_sdk::internal::Ports = PORTS;
             const PICTURE: Option<&'static str> = #picture;
 
             fn read(format: &str, state: &::imc_sdk::Value) -> Result<Self, String> {

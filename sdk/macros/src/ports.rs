@@ -73,6 +73,6 @@ pub(crate) fn expand(Ports(ports): Ports) -> Result<TokenStream> {
     Ok(quote! {
         #(#constants)*
         /// Every signal and link, for the description.
-        pub const PORTS: ::imc_sdk::Ports = ::imc_sdk::Ports { signals: #signals, links: #links };
+        pub const PORTS: ::imc_sdk::internal::Ports = ::imc_sdk::internal::Ports { signals: #signals, links: #links };
     })
 }

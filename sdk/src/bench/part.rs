@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::event::Setup;
 use crate::instance::{Instance, create};
 use crate::json::parse;
-use crate::{Link, Package, Ports, Signal, Table, describe};
+use crate::port::Ports;
+use crate::{Link, Package, Signal, Table, describe};
 
 /// One component, as a machine file would declare it.
 ///

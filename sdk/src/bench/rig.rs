@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::part::{Code, Part, names};
 use crate::event::{Effect, Event, Message, Setup};
 use crate::json::parse;
+use crate::port::declared_name;
 use crate::{Job, Offer, Outcome, Sample, Table, Time};
 
 /// More steps than this with no time passing are components that talk in a circle.
@@ -55,16 +56,12 @@ impl Unit {
     }
 
     fn sets(&self, signal: &str) -> bool {
-        self.writes.get(family(signal)) == Some(&true)
+        self.writes.get(declared_name(signal)) == Some(&true)
     }
 
     fn links_to(&self, other: &Self) -> bool {
         self.is_model() == other.is_model() && self.setup.links.values().flatten().any(|peer| *peer == other.setup.name)
     }
-}
-
-fn family(signal: &str) -> &str {
-    signal.split_once('.').map_or(signal, |(family, _)| family)
 }
 
 #[derive(Default)]
@@ -113,7 +110,7 @@ impl Rig {
         let unit = &self.units[at];
         let safe = |(signal, wire): (&str, &String)| {
             let before = self.wires.get(wire).filter(|_| unit.sets(signal))?;
-            let safe = before.with_number(*unit.safe_values.get(family(signal))?);
+            let safe = before.with_number(*unit.safe_values.get(declared_name(signal))?);
             (safe != *before).then(|| (wire.clone(), before.clone(), safe))
         };
         let changes: Vec<_> = unit.wires.iter().filter_map(safe).collect();

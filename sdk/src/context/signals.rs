@@ -2,6 +2,7 @@
 
 use super::Context;
 use crate::event::Effect;
+use crate::port::declared_name;
 use crate::{Family, Reason, Sample, Signal, SignalValue, data};
 
 /// The last value that could be believed, and whether it still can.
@@ -115,8 +116,7 @@ impl Context {
 
     /// The vendor's safe value for an output, in the type of `like`; none if it holds.
     fn safe_value(&self, name: &str, like: &Sample) -> Option<Sample> {
-        let family = name.split_once('.').map_or(name, |(family, _)| family);
-        self.safe_values.get(family).map(|number| like.with_number(*number))
+        self.safe_values.get(declared_name(name)).map(|number| like.with_number(*number))
     }
 
     pub(super) fn read(&self, signal: &str, sample: Option<&Sample>) {

@@ -141,6 +141,13 @@ fn every_shape_of_value_reads_back_exactly() {
 }
 
 #[test]
+fn a_sample_of_any_type_can_be_kept_in_the_state() {
+    let samples = vec![Sample::Bool(true), Sample::Integer(-1), Sample::Real(1.0), Sample::Bytes(vec![0, 255])];
+    assert_eq!(decode(&encode(&samples)), Ok(samples));
+    assert!(decode::<Sample>(&json!([256])).is_err());
+}
+
+#[test]
 fn json_that_others_wrote_reads_as_serde_json_reads_it() {
     let texts =
         [r#" { "a" : [ 1 , -2.5E+3 , true , null ] , "b" : { } } "#, r#""\ud83e\udd80 \u00e9 \/ \b\f""#, "[[[[]]]]"];
