@@ -15,14 +15,7 @@ use std_petri::{Note, World};
 use watch::{Symptom, Timer, Watch};
 use worlds::{Verdict, Worlds};
 
-ports! {
-    /// On/off inputs, which expressions read by their own names.
-    #[imc(many, optional)]
-    input SENSOR: bool;
-    /// Numeric inputs, which expressions read by their own names.
-    #[imc(many, optional)]
-    input GAUGE: f64;
-}
+std_petri::expression_ports! {}
 
 /// The alarm while the supervisor waits for an operator.
 const HALTED: &str = "halted";

@@ -1,7 +1,7 @@
 //! Looking for symptoms within a legal world: time-outs, broken rules and wrong amounts.
 
 use imc_sdk::prelude::*;
-use std_petri::{expression, inputs};
+use std_petri::inputs;
 
 use crate::case::rounded;
 use crate::params::{Params, Rule, TIME_OUT};
@@ -53,7 +53,7 @@ impl Watch {
     }
 
     pub(crate) fn value(&self, cx: &Context, text: &str) -> Option<f64> {
-        expression::value(text, &|name| self.values.get(name).copied().or_else(|| inputs::read(cx, name)))
+        inputs::evaluate(cx, &self.values, text)
     }
 
     /// Keeps a timer running for each symptom that `matters` and is on its way.

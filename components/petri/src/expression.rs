@@ -13,17 +13,9 @@ const UNKNOWN: f64 = f64::NAN;
 const LEVELS: [&[&str]; 5] = [&["or"], &["and"], &["==", "!=", "<=", ">=", "<", ">"], &["+", "-"], &["*", "/"]];
 const COMPARISON: usize = 2;
 
-/// Gives the value of a name, if that is known.
-pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<f64>;
-
-/// The value of `text`, if that is known.
-pub fn value(text: &str, lookup: Lookup) -> Option<f64> {
+/// The value of `text`, if that is known. `lookup` gives those of the names.
+pub(crate) fn value(text: &str, lookup: &dyn Fn(&str) -> Option<f64>) -> Option<f64> {
     evaluate(text, &|name| Ok(lookup(name).unwrap_or(UNKNOWN))).ok().filter(|value| value.is_finite())
-}
-
-/// Whether `text` is true, if that is known.
-pub fn truth(text: &str, lookup: Lookup) -> Option<bool> {
-    value(text, lookup).map(|value| value != 0.0)
 }
 
 /// Says what is wrong with `text`. It may use `names`, where one that ends in `.*` stands for any with that beginning.

@@ -6,15 +6,9 @@ mod tests;
 
 use imc_sdk::prelude::*;
 use params::{ALWAYS, Ask, Params, formula};
-use std_petri::{Note, World, expression, inputs};
+use std_petri::{Note, World, inputs};
 
-ports! {
-    /// On/off inputs, which expressions read by their own names.
-    #[imc(many, optional)]
-    input SENSOR: bool;
-    /// Numeric inputs, which expressions read by their own names.
-    #[imc(many, optional)]
-    input GAUGE: f64;
+std_petri::expression_ports! {
     /// Outputs that are on while a marked place lists them under `on`.
     #[imc(many, optional)]
     output SWITCH: bool;
@@ -261,7 +255,7 @@ impl Supervisor {
         let Ok(net) = cx.params.net() else { return };
         let mut chosen = None;
         for (at, (step, transition)) in net.moves.iter().zip(&cx.params.transitions).enumerate() {
-            let holds = |guard: &String| expression::truth(guard, &|name| self.lookup(cx, name)) == Some(true);
+            let holds = |guard: &String| inputs::evaluate(cx, &self.values, guard).is_some_and(|value| value != 0.0);
             let next = step.fire(&self.world).filter(|_| transition.when.as_ref().is_none_or(holds));
             let is_ripe = transition.after.is_none() || ripe == Some(at);
             let free = self.mode == Mode::Running && cx.may_move() && !cx.is_set(&Timer::Dwell);
@@ -337,14 +331,10 @@ impl Supervisor {
         }
     }
 
-    fn lookup(&self, cx: &Context, name: &str) -> Option<f64> {
-        self.values.get(name).copied().or_else(|| inputs::read(cx, name))
-    }
-
     /// A value as it is, or that of its expression. A whole number also serves as an integer.
     fn evaluate(&self, cx: &Context, value: &Value) -> Option<Value> {
         let Some(text) = formula(value) else { return Some(value.clone()) };
-        let number = expression::value(text, &|name| self.lookup(cx, name))?;
+        let number = inputs::evaluate(cx, &self.values, text)?;
         Some(if number == (number as i64) as f64 { json!(number as i64) } else { json!(number) })
     }
 }
