@@ -1,9 +1,9 @@
 //! `std/gripper`: puts a part from its magazine on a pallet.
 
-use imc_sdk::Link;
+mod model;
+
 use imc_sdk::prelude::*;
-use std_kit::cans::{Can, Part, Spot};
-use std_kit::mechanism::{Mechanism, Places};
+use std_kit::mechanism::Mechanism;
 use std_kit::station::{Axis, Head, Jog, Sequence, Timer, offer};
 
 std_kit::station_ports! {
@@ -61,7 +61,7 @@ fn stocks(cx: &Cx<Params>, Skill::Supply { part }: &Skill) -> Result<(), String>
 /// A two-axis gripper that takes parts from a magazine and sets them on pallets.
 ///
 /// If a stroke takes too long or the magazine is empty, it raises an alarm and goes on when that is acknowledged.
-#[component(name = "std/gripper", picture = "picture.svg", model = Mechanism<Magazine>)]
+#[component(name = "std/gripper", picture = "picture.svg", model = Mechanism<model::Magazine>)]
 impl Component for Gripper {
     type Params = Params;
     type Skill = Skill;
@@ -94,61 +94,16 @@ impl Component for Gripper {
 
 export!(Gripper);
 
-/// What the machine file sets for the model.
-#[schema]
-pub struct Settings {
-    /// How long one stroke takes.
-    #[imc(default = "100ms")]
-    travel: Span,
-}
-
-/// A magazine that never runs out. It numbers its parts from 1.
-#[data]
-#[derive(Default)]
-pub struct Magazine {
-    supplied: u64,
-}
-
-impl Places for Magazine {
-    type Params = Params;
-    type Settings = Settings;
-    const HEAD: Head = HEAD;
-    const CONVEYOR: Link = CONVEYOR;
-
-    fn site(cx: &Cx<Params, Settings>) -> (&str, u8, Span) {
-        (&cx.params.dock, cx.params.place, cx.settings.travel)
-    }
-
-    fn spot(params: &Params, place: u8) -> Option<Spot> {
-        (place == PALLET).then_some(if params.part == "cap" { Spot::Cap } else { Spot::Can })
-    }
-
-    fn take(&mut self, cx: &Cx<Params, Settings>, _: u8) -> Option<Part> {
-        self.supplied += 1;
-        let serial = self.supplied;
-        Some(if cx.params.part == "cap" { Part::Cap(serial) } else { Part::Can(Can { serial, ..Can::default() }) })
-    }
-
-    fn put(&mut self, _: &Cx<Params, Settings>, _: u8, _: Part) -> bool {
-        self.supplied = self.supplied.saturating_sub(1);
-        true
-    }
-
-    fn status(&self) -> Value {
-        json!({ "supplied": self.supplied })
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use imc_sdk::bench::{self, Bench, Order};
+    use imc_sdk::bench::{Bench, Order, Part};
     use std_conveyor::{Conveyor, EYE};
 
     use super::*;
 
     fn station() -> Bench {
-        let belt = bench::Part::new::<Conveyor>("belt").bind(EYE.at("a")).params(json!({ "docks": { "here": "a" } }));
-        let gripper = bench::Part::new::<Gripper>("g").params(json!({ "part": "can", "dock": "here" }));
+        let belt = Part::new::<Conveyor>("belt").bind(EYE.at("a")).params(json!({ "docks": { "here": "a" } }));
+        let gripper = Part::new::<Gripper>("g").params(json!({ "part": "can", "dock": "here" }));
         Bench::started([
             belt.plant(json!({ "carriers": { "p": "a" } })),
             gripper.link(CONVEYOR, &["belt"]).model(json!({})),

@@ -62,7 +62,7 @@ impl Pallet {
     }
 
     /// Takes what is at a spot of place 1 or 2.
-    pub fn take(&mut self, place: u8, spot: Spot) -> Option<Part> {
+    pub(crate) fn take(&mut self, place: u8, spot: Spot) -> Option<Part> {
         let (can, cap) = (&mut self.cans[usize::from(place > 1)], &mut self.caps[usize::from(place > 1)]);
         match spot {
             Spot::Can => can.take().map(Part::Can),
@@ -74,7 +74,7 @@ impl Pallet {
     }
 
     /// Sets a part down, and tells whether it fits there.
-    pub fn put(&mut self, place: u8, spot: Spot, part: Part) -> bool {
+    pub(crate) fn put(&mut self, place: u8, spot: Spot, part: Part) -> bool {
         let (can, cap) = (&mut self.cans[usize::from(place > 1)], &mut self.caps[usize::from(place > 1)]);
         match (spot, part, can, cap) {
             (Spot::Can, Part::Can(new), place @ None, _) => *place = Some(new),

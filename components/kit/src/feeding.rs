@@ -13,7 +13,7 @@ pub enum Feeding {
 }
 
 /// The alarm of a feeder that has not come up with a part.
-pub const STARVED: &str = "starved";
+const STARVED: &str = "starved";
 
 /// Why a feeder of `own` parts cannot serve a request, if it cannot.
 pub fn can_feed(cx: &Context, own: &str, Feeding::Feed { part }: &Feeding) -> Result<(), String> {
@@ -24,7 +24,7 @@ pub fn can_feed(cx: &Context, own: &str, Feeding::Feed { part }: &Feeding) -> Re
     cx.alarm(STARVED).map_or(Ok(()), Err)
 }
 
-/// Raises [`STARVED`], and fails the jobs that wait.
+/// Raises the alarm `starved`, and fails the jobs that wait.
 pub fn starve(cx: &Context, jobs: &mut Queue<Feeding>) {
     let why = format!("{} did not come up with a part", cx.name());
     cx.raise(STARVED, &why);

@@ -7,7 +7,7 @@ use imc_sdk::Signal;
 use imc_sdk::prelude::*;
 
 /// The alarm of an axis that did not arrive. The sequence waits until it is acknowledged.
-pub const JAM: &str = "jam";
+const JAM: &str = "jam";
 
 /// A cylinder: its coil, its sensor with the coil off, and its sensor with the coil on.
 pub struct Axis(pub Signal<'static, bool>, pub Signal<'static, bool>, pub Signal<'static, bool>);

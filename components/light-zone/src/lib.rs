@@ -1,4 +1,4 @@
-//! `std/light-zone`
+//! `std/light-zone`: a group of lights, with opening hours and a power cap.
 
 mod cap;
 mod model;

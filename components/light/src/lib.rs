@@ -1,4 +1,4 @@
-//! `std/light`
+//! `std/light`: a dimmable light.
 
 mod model;
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! `std/meter`
+//! `std/meter`: a power meter.
 
 mod model;
 #[cfg(test)]

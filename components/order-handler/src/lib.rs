@@ -1,5 +1,6 @@
 //! `std/order-handler`: makes products by recipes, from whatever stations and conveyors it is linked to.
 
+mod knowledge;
 mod line;
 mod order;
 mod recipe;

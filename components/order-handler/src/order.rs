@@ -3,8 +3,9 @@
 use imc_sdk::prelude::*;
 use std_kit::transport::{Dispatch, Docked};
 
+use crate::knowledge::Knowledge;
 use crate::line::{Line, quarantine};
-use crate::recipe::{Carrier, Knowledge, Recipe};
+use crate::recipe::{Carrier, Recipe};
 use crate::step::{Attempt, Stage};
 use crate::{Params, Shop};
 

@@ -1,4 +1,4 @@
-//! `std/planar-arm`
+//! `std/planar-arm`: an armrest on two servo axes.
 
 mod axes;
 mod model;

@@ -1,9 +1,9 @@
 //! `std/rotary-arm`: takes finished products off pallets.
 
-use imc_sdk::Link;
+mod model;
+
 use imc_sdk::prelude::*;
-use std_kit::cans::{Can, Part, Spot};
-use std_kit::mechanism::{Mechanism, Places};
+use std_kit::mechanism::Mechanism;
 use std_kit::station::{Axis, Head, Jog, Sequence, Timer, offer};
 
 std_kit::station_ports! {
@@ -21,9 +21,6 @@ const HEAD: Head =
 
 const PALLET: u8 = 0;
 const CHUTE: u8 = 1;
-
-/// How many products the model lists.
-const LISTED: usize = 12;
 
 /// What the machine file sets.
 #[schema]
@@ -56,7 +53,7 @@ pub struct Arm {
 ///
 /// Cancelled before it has let go, it puts the product back. If a stroke takes too long, it raises
 /// an alarm and goes on when that is acknowledged.
-#[component(name = "std/rotary-arm", picture = "picture.svg", model = Mechanism<Chute>)]
+#[component(name = "std/rotary-arm", picture = "picture.svg", model = Mechanism<model::Chute>)]
 impl Component for Arm {
     type Params = Params;
     type Skill = Skill;
@@ -86,65 +83,17 @@ impl Component for Arm {
 
 export!(Arm);
 
-/// What the machine file sets for the model.
-#[schema]
-pub struct Settings {
-    /// How long lifting or turning takes.
-    #[imc(default = "100ms")]
-    travel: Span,
-}
-
-/// Where products end up. Anything but a capped can with a workpiece in it is damage.
-#[data]
-#[derive(Default)]
-pub struct Chute {
-    /// The latest, oldest first.
-    products: Vec<Value>,
-    colours: Table<u64>,
-}
-
-impl Places for Chute {
-    const HEAD: Head = HEAD;
-    const CONVEYOR: Link = CONVEYOR;
-    type Params = Params;
-    type Settings = Settings;
-
-    fn spot(_: &Params, place: u8) -> Option<Spot> {
-        (place == PALLET).then_some(Spot::Can)
-    }
-
-    fn site(cx: &Cx<Params, Settings>) -> (&str, u8, Span) {
-        (&cx.params.dock, cx.params.place, cx.settings.travel)
-    }
-
-    fn put(&mut self, _: &Cx<Params, Settings>, _: u8, part: Part) -> bool {
-        let Part::Can(Can { serial, piece: Some(piece), cap: Some(cap) }) = part else { return false };
-        *self.colours.entry(&piece.colour) += 1;
-        self.products.drain(..self.products.len().saturating_sub(LISTED - 1));
-        self.products.push(json!({ "colour": piece.colour, "can": serial, "cap": cap, "piece": piece.serial }));
-        true
-    }
-
-    fn take(&mut self, _: &Cx<Params, Settings>, _: u8) -> Option<Part> {
-        None
-    }
-
-    fn status(&self) -> Value {
-        json!({ "count": self.colours.values().sum::<u64>(), "colours": self.colours, "products": self.products })
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use imc_sdk::bench::{self, Bench};
+    use imc_sdk::bench::{Bench, Part};
     use std_conveyor::{Conveyor, EYE, FORWARD};
 
     use super::*;
 
     fn with_can(cap: Option<u64>) -> Bench {
         let can = json!({ "serial": 7, "cap": cap, "piece": { "serial": 9, "colour": "red" } });
-        let belt = bench::Part::new::<Conveyor>("belt").bind(EYE.at("a")).params(json!({ "docks": { "out": "a" } }));
-        let arm = bench::Part::new::<Arm>("arm").params(json!({ "dock": "out" })).link(CONVEYOR, &["belt"]);
+        let belt = Part::new::<Conveyor>("belt").bind(EYE.at("a")).params(json!({ "docks": { "out": "a" } }));
+        let arm = Part::new::<Arm>("arm").params(json!({ "dock": "out" })).link(CONVEYOR, &["belt"]);
         let mut bench = Bench::started([belt.plant(json!({})), arm.model(json!({}))]);
         bench.tend("belt", "put", json!({ "id": "p", "eye": "a", "contents": { "cans": [can, null] } }));
         bench

@@ -1,4 +1,4 @@
-//! `std/servo`
+//! `std/servo`: a linear axis under PID control.
 
 mod control;
 mod model;
