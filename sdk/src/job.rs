@@ -48,7 +48,7 @@ pub struct Offer {
 impl Offer {
     /// An offer whose cost is its duration in seconds.
     pub fn taking(duration: Span) -> Self {
-        Self { cost: duration.as_secs(), duration, detail: Value::Null }
+        Self { cost: duration.as_secs_f64(), duration, detail: Value::Null }
     }
 }
 

@@ -183,8 +183,8 @@ impl Model for Line {
     }
 
     fn status(&self, cx: &Plant) -> Value {
-        let pitch = (cx.settings.gap + cx.settings.window).as_secs();
-        let offset = self.slot as f64 + (self.travel.as_secs() - cx.settings.gap.as_secs()) / pitch;
+        let pitch = (cx.settings.gap + cx.settings.window).as_secs_f64();
+        let offset = self.slot as f64 + (self.travel.as_secs_f64() - cx.settings.gap.as_secs_f64()) / pitch;
         let show = |it: &Container| {
             let (at, litres) = (thousandths(offset - it.id as f64), it.fluid.litres());
             let full = thousandths((litres / it.size as f64).min(1.0));

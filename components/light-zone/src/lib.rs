@@ -244,7 +244,7 @@ fn tell_outer(cx: &Context, note: &impl imc_sdk::Verbs) {
 
 /// In minutes since midnight.
 fn hours(cx: &Cx<Params>) -> (i64, i64) {
-    let minutes = |span: Span| (span.as_secs() / 60.0) as i64;
+    let minutes = |span: Span| (span.as_secs_f64() / 60.0) as i64;
     (minutes(cx.params.opens), minutes(cx.params.closes))
 }
 

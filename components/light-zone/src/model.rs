@@ -95,7 +95,7 @@ impl Model for Floor {
 
     fn update(&mut self, cx: &Cx<(), Settings>) {
         if cx.is_bound(TIME) {
-            cx.set(TIME, *self.minutes.get_or_insert((cx.settings.time.as_secs() / 60.0) as i64 % MINUTES_A_DAY));
+            cx.set(TIME, *self.minutes.get_or_insert((cx.settings.time.as_secs_f64() / 60.0) as i64 % MINUTES_A_DAY));
             cx.timeout_while(true, &Timer::Minute, MINUTE);
         }
         let all = self.members.values().copied().reduce(|a, b| Draws {

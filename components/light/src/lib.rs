@@ -101,7 +101,7 @@ impl Fade {
         if self.is_over() {
             return self.to;
         }
-        self.from + (self.to - self.from) * self.elapsed.as_secs() / self.length.as_secs()
+        self.from + (self.to - self.from) * self.elapsed.as_secs_f64() / self.length.as_secs_f64()
     }
 
     /// The highest level that is still to come.

@@ -86,7 +86,7 @@ impl Component for Meter {
     }
 
     fn update(&mut self, cx: &Cx) {
-        self.energy += self.watts * (cx.now() - self.counted).as_secs() / 3600.0;
+        self.energy += self.watts * (cx.now() - self.counted).as_secs_f64() / 3600.0;
         self.counted = cx.now();
 
         let own = cx.is_bound(POWER).then(|| cx.get(POWER).map(|watts| (watts, true)));

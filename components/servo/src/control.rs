@@ -58,7 +58,7 @@ impl Pid {
     pub(crate) fn volts(&mut self, params: &Params, error: f64, profile: &Profile, dt: f64) -> f64 {
         let slope = self.error.replace(error).map_or(0.0, |before| (error - before) / dt);
         self.derivative += (slope - self.derivative) * DERIVATIVE_WEIGHT;
-        let velocity = profile.velocity + profile.acceleration * params.lead.as_secs();
+        let velocity = profile.velocity + profile.acceleration * params.lead.as_secs_f64();
         let wanted = params.feedforward * velocity + params.kp * error + self.integral + params.kd * self.derivative;
         let volts = wanted.clamp(-params.volts, params.volts);
         // Integrating against a saturated drive would only overshoot later.

@@ -312,7 +312,7 @@ impl Servo {
         }
 
         // Ticks keep to a fixed grid, so the profile is the same however late they come.
-        let (goal, dt) = (self.goal(params), params.period.as_secs());
+        let (goal, dt) = (self.goal(params), params.period.as_secs_f64());
         let missed = (now - due).as_micros() / params.period.as_micros();
         (0..=missed.min(MOST_MISSED)).for_each(|_| self.profile.advance(goal, dt));
         let next = due + params.period.times(missed as f64 + 1.0);

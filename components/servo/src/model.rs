@@ -135,13 +135,13 @@ impl Motor {
         let margin = cx.params.overtravel + END_STOP;
         let (jammed, blind) = (cx.has(&Fault::Jammed), cx.has(&Fault::EncoderDead));
         // It is sampled all the while that it moves, so a longer time means that the plant was paused.
-        let mut left = (cx.now() - self.at).as_secs().min(1.0);
+        let mut left = (cx.now() - self.at).as_secs_f64().min(1.0);
         self.at = cx.now();
         while left > 0.0 && !self.is_stuck(cx) {
             let (dt, before, push) = (left.min(STEP), self.velocity, self.volts + self.load);
             left -= dt;
             let steady = gain * (push - friction.copysign(if before == 0.0 { push } else { before }));
-            self.velocity += (steady - before) * (dt / lag.as_secs().max(dt));
+            self.velocity += (steady - before) * (dt / lag.as_secs_f64().max(dt));
             if jammed || self.velocity * before < 0.0 {
                 self.velocity = 0.0;
             }

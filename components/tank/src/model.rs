@@ -67,11 +67,11 @@ impl Vat {
             self.unblended = self.unblended - time;
         }
         for inlet in std::mem::take(&mut self.inlets) {
-            self.contents.add(&Fluid::of(&inlet, cx.settings.inflow * time.as_secs()));
+            self.contents.add(&Fluid::of(&inlet, cx.settings.inflow * time.as_secs_f64()));
             self.unblended = cx.settings.blend;
         }
         if self.runs_out(cx) {
-            let fluid = self.let_out(cx, cx.settings.outflow * time.as_secs());
+            let fluid = self.let_out(cx, cx.settings.outflow * time.as_secs_f64());
             self.below.iter().for_each(|below| cx.note(below, &Note::Pour(fluid.clone())));
         }
     }

@@ -58,7 +58,7 @@ type Plant = Cx<(), Settings>;
 impl Pipe {
     /// Moves what has flowed since the last time.
     fn flow(&mut self, cx: &Plant) {
-        let litres = self.opening * self.lap.take(cx).as_secs();
+        let litres = self.opening * self.lap.take(cx).as_secs_f64();
         match cx.peer(SUPPLY) {
             _ if litres == 0.0 => {}
             Some(supply) => cx.note(supply, &Note::Draw { litres }),
