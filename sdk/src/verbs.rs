@@ -23,12 +23,16 @@ impl Call {
 
     /// One string that tells this call from every other, as a timer needs.
     pub(crate) fn key(self) -> String {
-        if self.is_bare() { self.name } else { [&self.name, ":", &text(&self.args)].concat() }
+        if self.is_bare() && !self.name.contains(':') {
+            self.name
+        } else {
+            [&self.name, ":", &text(&self.args)].concat()
+        }
     }
 
     pub(crate) fn from_key(key: &str) -> Self {
-        let (name, args) = key.split_once(':').unwrap_or((key, "{}"));
-        Self::new(name, parse(args).unwrap_or_default())
+        let split = |(at, _): (usize, char)| Some(Self::new(&key[..at], parse(key[at..].strip_prefix(':')?).ok()?));
+        key.char_indices().find_map(split).unwrap_or_else(|| Self::new(key, Value::Object(Map::new())))
     }
 
     fn is_bare(&self) -> bool {
@@ -81,5 +85,22 @@ impl Verbs for Call {
 
     fn from_call(call: &Call) -> Result<Self, String> {
         Ok(call.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_timers_key_gives_its_call_back_whatever_its_name() {
+        for name in ["dwell", "zone:1", "a:b:", ":{}"] {
+            for args in [json!({}), json!({ "at": "1:2" })] {
+                let call = Call::new(name, args);
+                assert_eq!(Call::from_key(&call.clone().key()), call);
+            }
+        }
     }
 }
