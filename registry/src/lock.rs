@@ -99,7 +99,8 @@ impl Lock {
         self.pins.sort_by_cached_key(|pin| (pin.name.clone(), pin.requirement.to_string()));
     }
 
-    fn get(&self, name: &str, requirement: &VersionReq) -> Option<&Pin> {
+    /// The pin for this very requirement.
+    pub fn get(&self, name: &str, requirement: &VersionReq) -> Option<&Pin> {
         self.pins.iter().find(|pin| pin.name == name && pin.requirement == *requirement)
     }
 

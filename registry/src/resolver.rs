@@ -87,6 +87,11 @@ impl Resolver {
         self.machine_file.with_extension("lock")
     }
 
+    /// The lock file as it was read; empty if there is none.
+    pub fn locked(&self) -> &Lock {
+        &self.locked
+    }
+
     /// The machine file's registries.
     pub fn registries(&self) -> &[Location] {
         &self.registries

@@ -2,12 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{anyhow, bail};
 use imc_contract::Json;
 use imc_hmi::{Client, ClientError, ProblemKind};
+use imc_machine::Definition;
+use imc_node::Authority;
 use imc_replica::Command;
 use serde_json::{Map, Value};
 
+use crate::files;
 use crate::output::{self, Format};
 use crate::project::{self, MachineArg};
 
@@ -27,14 +30,14 @@ impl Target {
 
     /// Gives a command, and prints what came of it.
     pub(crate) fn give(&self, command: &Command) -> anyhow::Result<()> {
-        let accepted = self.connect()?.command(command).map_err(explain)?;
+        let accepted = self.connect()?.command(command)?;
         self.format.print(&accepted, || accepted.text.clone())
     }
 
     /// Reads something, with a warning if it may be stale.
     pub(crate) fn read<T>(&self, read: impl FnOnce(&Client) -> Result<T, ClientError>) -> anyhow::Result<T> {
         let client = self.connect()?;
-        let value = read(&client).map_err(explain)?;
+        let value = read(&client)?;
         if !client.is_live() {
             output::note("warning: no node is in touch with a majority, so this may be out of date");
         }
@@ -54,12 +57,17 @@ pub(crate) fn connect(machine: &MachineArg) -> anyhow::Result<Client> {
         bail!("no node in {} has an `http` address, so commands cannot reach the machine", machine.file.display());
     }
     let client = if tls {
-        let pem = std::fs::read(&authority).with_context(|| format!("cannot read {}", authority.display()))?;
-        Client::secured(urls, &pem, token(&certs)?.as_deref())
+        Client::secured(urls, &files::read(&authority)?, token(&certs)?.as_deref())
     } else {
         Client::new(urls)
     };
     Ok(client?.only_for(file.name()))
+}
+
+/// The address of a machine's page, if any node serves it.
+pub(crate) fn operator_page(machine: &MachineArg, definition: &Definition) -> Option<String> {
+    let tls = !definition.insecure && Authority::exists(&certs_folder(machine));
+    imc_hmi::urls(&definition.nodes, tls).into_iter().next()
 }
 
 /// `$IMC_CERTS`, or else `certs` beside the machine file.
@@ -82,11 +90,11 @@ fn token(certs: &Path) -> anyhow::Result<Option<String>> {
     }
 }
 
-/// Adds what only the command line can advise.
-pub(crate) fn explain(error: ClientError) -> anyhow::Error {
-    match error.kind() {
-        Some(ProblemKind::Unauthorized) => anyhow!("{error}\n  put a token in $IMC_TOKEN, or in certs/token"),
-        _ => error.into(),
+/// Adds what only the command line can advise to the failure of any verb.
+pub(crate) fn explain(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref().and_then(ClientError::kind) {
+        Some(ProblemKind::Unauthorized) => anyhow!("{error:#}\n  put a token in $IMC_TOKEN, or in certs/token"),
+        _ => error,
     }
 }
 
@@ -129,6 +137,8 @@ pub(crate) fn wrong_usage(problem: &str) -> ! {
 
 #[cfg(test)]
 mod tests {
+    use imc_hmi::Problem;
+
     use super::*;
 
     #[test]
@@ -137,5 +147,13 @@ mod tests {
         let expected =
             serde_json::json!({"x": 3, "fast": true, "lot": "007", "rev": "1.10", "note": "a=b", "empty": ""});
         assert_eq!(arguments(&words).to_value(), expected);
+    }
+
+    #[test]
+    fn a_missing_token_comes_with_advice_whatever_the_verb_added() {
+        let refusal = |kind| anyhow!(ClientError::Refused(Problem { kind, error: "no".to_owned() })).context("lost");
+        let advice = "lost: no\n  put a token in $IMC_TOKEN, or in certs/token";
+        assert_eq!(format!("{:#}", explain(refusal(ProblemKind::Unauthorized))), advice);
+        assert_eq!(format!("{:#}", explain(refusal(ProblemKind::Conflict))), "lost: no");
     }
 }

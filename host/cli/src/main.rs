@@ -4,10 +4,12 @@ mod changes;
 mod client;
 mod conformance;
 mod demo;
+mod files;
 mod launch;
 mod logs;
 mod output;
 mod project;
+mod recovery;
 #[cfg(test)]
 mod reference;
 mod verbs;
@@ -31,7 +33,7 @@ fn main() -> ExitCode {
     match Cli::parse().verb.run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            output::error(&error);
+            output::error(&client::explain(error));
             ExitCode::FAILURE
         }
     }

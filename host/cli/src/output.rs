@@ -72,6 +72,11 @@ pub(crate) fn list<const N: usize>(things: &str, header: [&str; N], rows: impl I
     if rows.peek().is_some() { table(header, rows) } else { format!("no {things}") }
 }
 
+/// A number with its noun: `1 node`, `3 nodes`.
+pub(crate) fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
 /// JSON escapes only the controls below a space, and a terminal obeys others too.
 fn inert_json(json: &str) -> String {
     escape(json, |c| format!("\\u{:04x}", u32::from(c)))

@@ -7,9 +7,9 @@ use clap::{Arg, Command, CommandFactory};
 use crate::Cli;
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/commands.md");
-/// The page is written by hand up to this heading.
+/// The page is generated from this heading on.
 const HEADING: &str = "\n## Verbs\n";
-/// The options that the hand-written part explains.
+/// The options that the part above it explains.
 const COMMON: [&str; 3] = ["machine", "json", "help"];
 
 fn verbs(parent: &Command) -> impl Iterator<Item = &Command> {

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use imc_contract::{DESCRIPTION_SECTION, Digest};
 use imc_machine::MachineFile;
@@ -49,11 +49,6 @@ pub(crate) fn folder(path: impl Into<PathBuf>) -> Registry {
     Registry::open(Location::Folder(path.into()), notify).unwrap()
 }
 
-pub(crate) fn resolver_of(path: &Path) -> Result<Resolver, Error> {
-    let bytes = fs::read(path).unwrap();
-    Resolver::new(path, &bytes, &MachineFile::parse("machine.toml", &bytes).unwrap(), notify)
-}
-
 pub(crate) struct Shop {
     root: TempDir,
     pub(crate) key: SecretKey,
@@ -92,7 +87,9 @@ impl Shop {
     }
 
     pub(crate) fn resolver(&self) -> Result<Resolver, Error> {
-        resolver_of(&self.path("machine.toml"))
+        let path = self.path("machine.toml");
+        let bytes = fs::read(&path).unwrap();
+        Resolver::new(&path, &bytes, &MachineFile::parse("machine.toml", &bytes).unwrap(), notify)
     }
 
     /// Resolves as one run of a command does, lock file and all.

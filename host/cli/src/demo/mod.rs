@@ -15,10 +15,10 @@ use imc_sim::PlantClient;
 
 pub(crate) use self::example::Example;
 use self::example::{Order, Script};
-use crate::launch::{Launch, Plan, operator_page, scratch};
+use crate::client;
+use crate::launch::{Launch, Plan, scratch};
 use crate::output::say;
 use crate::project::Project;
-use crate::{client, output};
 
 const POLL: Duration = Duration::from_millis(10);
 
@@ -51,7 +51,7 @@ pub(crate) fn run(example: &Example, stay: bool) -> anyhow::Result<()> {
     demo.until("the nodes to be ready", |_, status| {
         Ok((status.ready && status.nodes.values().all(|node| node.up && node.prepared)).then_some(()))
     })?;
-    let page = operator_page(&machine, &demo.definition).unwrap_or_default();
+    let page = client::operator_page(&machine, &demo.definition).unwrap_or_default();
     say(&format!("Operator page: {page}\n"));
     demo.show()?;
     if !stay {
@@ -154,7 +154,7 @@ impl Demo<'_> {
             self.launch.attend(IDLE_POLL)?;
             let Some(status) = self.client.status().ok().filter(|status| status.live) else { continue };
             if std::mem::replace(&mut state, status.state) != state {
-                output::say(&Happening::State { state, reason: status.reason }.to_string());
+                say(&Happening::State { state, reason: status.reason }.to_string());
             }
             // What goes wrong now is the visitor's doing, and the page shows it.
             self.open.retain(|(id, _)| self.client.order(id).is_ok_and(|order| order.state.is_open()));

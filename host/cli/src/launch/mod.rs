@@ -13,16 +13,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use imc_contract::Name;
-use imc_machine::Definition;
-use imc_node::{Authority, Disturbance};
+use imc_node::Disturbance;
 use imc_sim::PlantClient;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
 pub(crate) use self::child::Launched;
-use crate::project::MachineArg;
-use crate::{client, output};
+use crate::output;
 
 /// How long nodes get to write safe values and end, before they are killed.
 const LAST_WORDS: Duration = Duration::from_secs(10);
@@ -86,9 +84,15 @@ impl Launch {
     pub(crate) fn start<'a>(plan: Plan, nodes: impl IntoIterator<Item = &'a Name>) -> anyhow::Result<Self> {
         let mut launch = Self { plan, plant: None, nodes: BTreeMap::new(), events: mpsc::channel() };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let told_to_end = runtime.block_on(async { Launched { launched: false }.told_to_end().map(Some) })?;
+        let told_to_end = {
+            let _within = runtime.enter();
+            Launched { launched: false }.told_to_end()?
+        };
         let events = launch.events.0.clone();
-        thread::spawn(move || told_to_end.map(|it| runtime.block_on(it)).map(|()| events.send(Event::Interrupted)));
+        thread::spawn(move || {
+            runtime.block_on(told_to_end);
+            events.send(Event::Interrupted)
+        });
 
         if launch.plan.simulated {
             let mut plant = launch.spawn("plant", launch.command("plant")?.args(["--listen", "127.0.0.1:0"]))?;
@@ -232,12 +236,6 @@ impl Process {
 pub(crate) fn scratch(prefix: &str) -> anyhow::Result<TempDir> {
     let folder = TempDir::with_prefix_in(prefix, "/dev/shm").or_else(|_| TempDir::with_prefix(prefix));
     folder.context("cannot make a temporary folder")
-}
-
-/// The address of a machine's page, if any node serves it.
-pub(crate) fn operator_page(machine: &MachineArg, definition: &Definition) -> Option<String> {
-    let tls = !definition.insecure && Authority::exists(&client::certs_folder(machine));
-    imc_hmi::urls(&definition.nodes, tls).into_iter().next()
 }
 
 fn lines(stream: impl Read) -> impl Iterator<Item = String> {

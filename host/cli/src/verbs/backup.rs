@@ -8,7 +8,7 @@ use imc_node::{Backup, Folder};
 use crate::client;
 use crate::output::Format;
 use crate::project::MachineArg;
-use crate::verbs::recover::Holdings;
+use crate::recovery::Holdings;
 
 /// Save the machine's state, orders, definition and packages to one file
 ///

@@ -3,7 +3,7 @@
 use imc_machine::{Origin, Report};
 use serde_json::json;
 
-use crate::output::{self, Format};
+use crate::output::{self, Format, count};
 use crate::project::{MachineArg, Project};
 
 /// Validate a machine file against its components' own descriptions, running nothing
@@ -61,13 +61,12 @@ pub(crate) fn run(Args { machine, format }: Args) -> anyhow::Result<()> {
             };
             [package.description.name.to_string(), package.description.version.to_string(), origin]
         });
-        let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         format!(
             "{} is valid: {}, {}, {}\n\n{}",
             definition.name,
-            count(definition.nodes.len(), "node"),
-            count(definition.devices.len(), "device"),
-            count(definition.components.len(), "component"),
+            count(definition.nodes.len() as u64, "node"),
+            count(definition.devices.len() as u64, "device"),
+            count(definition.components.len() as u64, "component"),
             output::table(["package", "version", "origin"], rows),
         )
     })

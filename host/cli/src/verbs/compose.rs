@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, anyhow, bail, ensure};
 use imc_compose::{Amount, Bill, Composition, Extent, Item, Part, Point, Positioning, Power, Request, Supply};
 
-use crate::output::{self, Format};
+use crate::files;
+use crate::output::{self, Format, count};
 
 /// Find the manipulators that a parts list can build
 #[derive(clap::Args)]
@@ -65,8 +66,7 @@ enum Powered {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let path = args.parts.display().to_string();
-    let bytes = fs::read(&args.parts).with_context(|| format!("cannot read {path}"))?;
-    let parts = imc_compose::read_parts(&path, &bytes).map_err(|why| anyhow!(why))?;
+    let parts = imc_compose::read_parts(&path, &files::read(&args.parts)?).map_err(|why| anyhow!(why))?;
     let found = imc_compose::compose(&parts, &args.request()).map_err(|why| anyhow!(why))?;
     if found.cheapest.is_some() || args.format.json {
         args.format.print(&found, || describe(&found))?;
@@ -119,7 +119,7 @@ fn write(args: &Args, parts: &[Part], bill: &Bill, file: &Path) -> anyhow::Resul
     let would_lose = fs::metadata(file).is_ok_and(|old| old.is_file() && old.len() > 0)
         && fs::read(file).ok() != Some(text.clone().into());
     ensure!(args.force || !would_lose, "{} exists; name another file, or add --force", file.display());
-    fs::write(file, text).with_context(|| format!("cannot write {}", file.display()))?;
+    files::write(file, text.as_bytes())?;
     output::note(&format!("Wrote row {0} to {1}. Try: imc run --sim -m {1}", args.choose, file.display()));
     let missed = Vec::from_iter(imc_compose::unreached(bill, &args.reach).iter().map(Point::to_string));
     if !missed.is_empty() {
@@ -153,7 +153,6 @@ fn describe(found: &Composition) -> String {
         ["row", "price", "horizontal", "vertical", "power", "layouts"],
         (1..).zip(&found.manipulators).map(row),
     );
-    let count = |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let counts = format!("{}, {}", count(found.bills, "bill"), count(found.layouts, "layout"));
     let summary = match found.extent {
         Extent::All => format!("{counts}."),

@@ -2,7 +2,7 @@
 
 use imc_replica::Note;
 
-use crate::client::{self, Target};
+use crate::client::Target;
 
 /// Show what has happened to the machine
 ///
@@ -29,7 +29,7 @@ pub(crate) fn run(Args { follow, detail, after, target }: Args) -> anyhow::Resul
         return target.format.print(&notes, || notes.iter().map(line).collect::<Vec<_>>().join("\n"));
     }
     let print = |note: Note| target.format.print_next(&note, || line(&note));
-    target.connect()?.follow(Some(after), detail, print).map_err(client::explain)
+    Ok(target.connect()?.follow(Some(after), detail, print)?)
 }
 
 /// One line whatever the note holds, so that its text cannot pass for another event.

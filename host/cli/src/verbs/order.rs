@@ -50,7 +50,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Command::Order { .. } if error.leaves_doubt() => {
             anyhow!("{error}\n  with `--id {id}`, trying again places it only once")
         }
-        _ => client::explain(error),
+        _ => error.into(),
     })?;
     let lost = || format!("{}, and it cannot be followed; `imc orders` shows it", accepted.text);
     let mut order = client.wait_for_order(&id, Some(Duration::ZERO)).with_context(lost)?;

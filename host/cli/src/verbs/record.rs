@@ -7,8 +7,8 @@ use imc_contract::parse_duration;
 use imc_hmi::{Client, RecordingFile};
 use serde_json::json;
 
-use crate::client::{self, Target};
-use crate::{changes, output};
+use crate::client::Target;
+use crate::{files, output};
 
 /// Far less than the time in which a busy node forgets.
 const POLL: Duration = Duration::from_millis(250);
@@ -31,9 +31,9 @@ pub(crate) struct Args {
 
 pub(crate) fn run(Args { output, duration, target }: Args) -> anyhow::Result<()> {
     let client = target.connect()?;
-    let mut file = client.recording(None).map_err(client::explain)?;
+    let mut file = client.recording(None)?;
     // A wrong path shows now, and not when the time is up.
-    changes::replace(&output, &file.encode())?;
+    files::replace(&output, &file.encode())?;
     let end = Instant::now() + duration.unwrap_or_default();
     let mut outcome = Ok(());
     let (mut last_change, mut is_over) = (None, duration.is_none());
@@ -44,7 +44,7 @@ pub(crate) fn run(Args { output, duration, target }: Args) -> anyhow::Result<()>
     }
     let bytes = file.encode();
     if duration.is_some() {
-        changes::replace(&output, &bytes)?;
+        files::replace(&output, &bytes)?;
     }
     outcome.map_err(|error| error.context(format!("{} holds the recording until it broke off", output.display())))?;
     for digest in file.missing() {

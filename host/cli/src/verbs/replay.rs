@@ -9,6 +9,7 @@ use imc_hmi::RecordingFile;
 use imc_replica::Difference;
 use imc_sandbox::Sandbox;
 
+use crate::files;
 use crate::output::Format;
 use crate::project::{self, MachineArg};
 
@@ -36,8 +37,7 @@ fn pair(text: &str) -> Result<(Name, String), &'static str> {
 
 pub(crate) fn run(Args { recording, with, machine, format }: Args) -> anyhow::Result<()> {
     let name = recording.display();
-    let bytes = std::fs::read(&recording).with_context(|| format!("cannot read {name}"))?;
-    let file = RecordingFile::decode(&bytes).map_err(|why| anyhow!("{name} {why}"))?;
+    let file = RecordingFile::decode(&files::read(&recording)?).map_err(|why| anyhow!("{name} {why}"))?;
     let mut sandbox = Sandbox::new();
     let bundled = file.missing().into_iter().filter_map(imc_catalog::by_digest).map(|bundled| bundled.wasm);
     for wasm in file.packages.values().map(AsRef::as_ref).chain(bundled) {

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Context;
 use imc_contract::Name;
 use imc_node::{Backup, Error, Folder};
 
+use crate::files;
 use crate::output::Format;
 use crate::project::{self, MachineArg};
-use crate::verbs::recover::{Consent, Holdings, next_steps};
+use crate::recovery::{Consent, Holdings, next_steps, refuse_if_running};
 
 /// Fill one node's data folder from a backup, so that it founds the machine anew
 ///
@@ -36,7 +36,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let path = args.backup.display().to_string();
-    let backup = Backup::decode(&path, &std::fs::read(&args.backup).with_context(|| format!("cannot read {path}"))?)?;
+    let backup = Backup::decode(&path, &files::read(&args.backup)?)?;
     let holdings = Holdings::of(&backup.checkpoint);
     if let Ok(file) = project::file(&args.machine) {
         let (found, expected) = (&holdings.machine, file.name());
@@ -44,7 +44,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
     let mut folder = Folder::open(&args.data)?;
     folder.check(&holdings.machine, &args.name)?;
-    super::recover::refuse_if_running(&args.machine)?;
+    refuse_if_running(&args.machine)?;
     match folder.salvage() {
         Err(Error::Blank(_)) => {}
         Ok(old) => {

@@ -4,7 +4,7 @@ use imc_contract::Name;
 use imc_replica::{Accepted, Command};
 
 use crate::changes;
-use crate::client::{self, Target};
+use crate::client::Target;
 
 /// Return a component to the package that it had before its last swap, or end its shadow run
 ///
@@ -23,7 +23,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(Args { component, when_idle, target }: Args) -> anyhow::Result<()> {
     let client = target.connect()?;
-    let before = client.definition().map_err(client::explain)?;
+    let before = client.definition()?;
     let mut accepted: Accepted = client.command(&Command::Rollback { component: component.clone(), when_idle })?;
     let change = changes::finish(&client, &accepted)?;
     let after = client.definition()?;

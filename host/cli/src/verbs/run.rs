@@ -10,7 +10,7 @@ use imc_contract::Name;
 use imc_hmi::Client;
 use imc_replica::Happening;
 
-use crate::launch::{Interrupted, Launch, Plan, operator_page, scratch};
+use crate::launch::{Interrupted, Launch, Plan, scratch};
 use crate::project::{MachineArg, Project};
 use crate::{client, output};
 
@@ -33,6 +33,10 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    Interrupted::excuse(run_until_interrupted(args))
+}
+
+fn run_until_interrupted(args: Args) -> anyhow::Result<()> {
     let definition = Project::load(&args.machine)?.definition;
     // A simulated plant begins at rest each time, and so must the machine.
     let scratch = (args.sim && args.data.is_none()).then(|| scratch("imc-run-")).transpose()?;
@@ -45,17 +49,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let nodes = imc_contract::choices(definition.nodes.keys());
     output::say(&format!("running {}{how}, on {nodes}; Ctrl-C ends it", definition.name));
     let (found, members) = mpsc::channel();
-    if let Some(page) = operator_page(&args.machine, &definition) {
+    if let Some(page) = client::operator_page(&args.machine, &definition) {
         output::say(&format!("operator page: {page}"));
         let client = client::connect(&args.machine)?;
         thread::spawn(move || narrate(&client, &found));
     }
-    Interrupted::excuse((|| {
-        loop {
-            launch.attend(POLL)?;
-            members.try_iter().try_for_each(|nodes| launch.include(&nodes))?;
-        }
-    })())
+    loop {
+        launch.attend(POLL)?;
+        members.try_iter().try_for_each(|nodes| launch.include(&nodes))?;
+    }
 }
 
 /// Prints the machine's history, and reports its nodes after each change.

@@ -8,7 +8,7 @@ use imc_hmi::Swap;
 use imc_machine::Use;
 use serde_json::json;
 
-use crate::client::{self, Target};
+use crate::client::Target;
 use crate::{changes, project};
 
 /// Replace a component's package while the machine runs
@@ -40,7 +40,7 @@ pub(crate) fn run(Args { component, package, when_idle, shadow, probation, targe
     if let Use::Path(path) = &uses {
         uses = Use::Path(seen_from(&target.machine.file, path)?);
     }
-    client.upload(&wasm).map_err(client::explain)?;
+    client.upload(&wasm)?;
     let swap = Swap {
         component: component.clone(),
         uses: uses.to_string(),

@@ -1,16 +1,16 @@
 //! `imc verify`
 
-use std::fs;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow, bail, ensure};
+use anyhow::{anyhow, bail, ensure};
 use imc_contract::{format_duration, parse_duration};
 use imc_sandbox::Sandbox;
 use imc_verify::{Bound, Options, Pass, Report, Trace};
 use serde::Serialize;
 
-use crate::output::{self, Format};
+use crate::files;
+use crate::output::{self, Format, count};
 use crate::project::{MachineArg, Project};
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
@@ -66,10 +66,7 @@ struct Timed<'a> {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let read = |file: &PathBuf| {
-        let bytes = fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
-        Trace::read(&bytes).map_err(|why| anyhow!("{} {why}", file.display()))
-    };
+    let read = |file: &PathBuf| Trace::read(&files::read(file)?).map_err(|why| anyhow!("{} {why}", file.display()));
     let trace = args.rerun.as_ref().map(read).transpose()?;
     let mut project = Project::load(&args.machine)?;
     project.definition.anchor_folders(&args.machine.file);
@@ -102,8 +99,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     if let Some(violation) = &report.violation {
         match &args.save {
             Some(file) => {
-                let json = serde_json::to_vec_pretty(&violation.trace)?;
-                fs::write(file, json).with_context(|| format!("cannot write {}", file.display()))?;
+                files::write(file, &serde_json::to_vec_pretty(&violation.trace)?)?;
                 output::note(&format!(
                     "To run it again: imc verify -m {} --rerun {}",
                     args.machine.file.display(),
@@ -120,8 +116,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 fn disturbances(pass: &Pass) -> String {
-    let count = |count: u8, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    format!("{}, {}", count(pass.trips, "trip"), count(pass.faults, "fault"))
+    format!("{}, {}", count(pass.trips.into(), "trip"), count(pass.faults.into(), "fault"))
 }
 
 fn describe(Timed { report, seconds, .. }: &Timed<'_>, options: &Options, trace: Option<&Trace>) -> String {
