@@ -41,7 +41,6 @@ impl CheckArgs {
             runs: self.sequences.map_or(Options::default().runs, |runs| runs as usize),
             params: self.params.iter().map(|(key, value)| (key.clone(), value.as_str().into())).collect(),
             setups: self.like.as_deref().map_or(Ok(Vec::new()), |component| setups(machine, component))?,
-            ..Options::default()
         };
         check(wasm, &options).map_err(|error| anyhow!("{name} {error}"))
     }
@@ -49,7 +48,8 @@ impl CheckArgs {
 
 /// The setups of a component's controller and of its model.
 fn setups(machine: &MachineArg, name: &str) -> anyhow::Result<Vec<Setup>> {
-    let definition = Project::load(machine)?.definition;
+    let mut definition = Project::load(machine)?.definition;
+    definition.anchor_folders(&machine.file);
     let all = || definition.components.iter().chain(&definition.plant);
     let (name, component) = all().find(|(known, _)| *known == name).with_context(|| {
         format!(
@@ -59,9 +59,5 @@ fn setups(machine: &MachineArg, name: &str) -> anyhow::Result<Vec<Setup>> {
         )
     })?;
     let controller = definition.components.contains_key(name).then(|| component.setup(name));
-    let mut setups: Vec<Setup> = controller.into_iter().chain(component.model_setup(name)).collect();
-    for folder in setups.iter_mut().flat_map(|setup| setup.folders.values_mut()) {
-        *folder = machine.file.with_file_name("").join(&folder);
-    }
-    Ok(setups)
+    Ok(controller.into_iter().chain(component.model_setup(name)).collect())
 }
