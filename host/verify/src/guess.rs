@@ -9,9 +9,9 @@ use imc_contract::{Field, Skill, Type};
 use serde_json::Value;
 
 use crate::Rule;
-use crate::moves::Allowance;
+use crate::machine::{Allowance, Machine};
 use crate::script::MOST_ORDERS;
-use crate::world::{Machine, World};
+use crate::world::World;
 
 const MOST_ACTIONS: usize = 8;
 const MOST_VALUES: usize = 8;

@@ -1,11 +1,11 @@
 //! Explores the reachable states of a machine, running its real packages through `save` and `restore`.
 //!
 //! A state (`world`) holds every controller's and model's saved bytes, inbox and timers, and the wires.
-//! A move delivers one event, fires one timer, lets time pass, or is something that a person or a fault
-//! does. The search is breadth-first over those moves. `docs/verify.md` says what that does and does not cover.
+//! A move (`machine`) delivers one event, fires one timer, lets time pass, or is something that a person or
+//! a fault does. The search is breadth-first over those moves. `docs/verify.md` says what that does and does not cover.
 
 mod guess;
-mod moves;
+mod machine;
 mod report;
 mod rig;
 mod script;
@@ -20,9 +20,8 @@ use imc_machine::Definition;
 
 pub use report::{Bound, Pass, Report, Rule, Trace, TraceStep, Violation};
 
-use crate::moves::Allowance;
+use crate::machine::{Allowance, Machine};
 use crate::search::Explorer;
-use crate::world::Machine;
 
 /// What to explore, and how far.
 #[derive(Clone, Debug)]
@@ -40,7 +39,7 @@ pub struct Options {
     pub most_states: u32,
     /// The machine time within which every order must end.
     pub horizon: Duration,
-    /// Whether to take one order only of steps that cannot affect each other. Off, the search is
+    /// Whether steps that cannot affect each other are taken in one sequence only. Off, the search is
     /// slower and must come to the same verdict.
     pub reduce: bool,
 }

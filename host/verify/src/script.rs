@@ -3,8 +3,8 @@
 use imc_contract::{Event, Field, Json, Message, Name, OPERATOR, Source, Task, check_fields, choices};
 use serde_json::Value;
 
+use crate::machine::Machine;
 use crate::steps::Id;
-use crate::world::Machine;
 
 /// A world has a bit for each.
 pub(crate) const MOST_ORDERS: usize = 64;

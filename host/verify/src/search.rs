@@ -4,8 +4,8 @@ use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::moves::{Allowance, Move};
-use crate::world::{Breach, Machine, World};
+use crate::machine::{Allowance, Breach, Machine, Move};
+use crate::world::World;
 use crate::{Bound, Pass, Progress, Rule};
 
 /// States between two reports of progress.
