@@ -14,7 +14,7 @@ use imc_machine::Definition;
 use crate::listener::Peer;
 use crate::server::App;
 use crate::tokens::is_person;
-use crate::wire::{self, USER_HEADER, split_port};
+use crate::wire::{self, USER_HEADER, host_of};
 use crate::{Problem, ProblemKind, Role};
 
 /// On every answer. The page runs no script but its own, and no other page may frame it.
@@ -85,12 +85,12 @@ pub(crate) async fn same_site(State(app): State<Arc<App>>, request: Request, nex
 fn check_site(definition: &Definition, tls: bool, headers: &HeaderMap) -> Result<(), Problem> {
     let text = |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase());
     let authority = text(header::HOST).unwrap_or_default();
-    let (host, _) = split_port(&authority);
+    let host = host_of(&authority);
     // Another site can point a name of its own at this address, and is then its own origin. It
     // cannot do that with a number, or with a certificate for that name.
     let addresses = definition.nodes.values().flat_map(|node| node.http.iter().chain([&node.address]));
-    let is_ours = addresses.map(|address| split_port(address).0).any(|ours| ours.eq_ignore_ascii_case(host));
-    if !(tls || is_ours || host == "localhost" || ip(host).is_some()) {
+    let is_ours = addresses.map(|address| host_of(address)).any(|ours| ours.eq_ignore_ascii_case(host));
+    if !(tls || is_ours || host == "localhost" || is_ip(host)) {
         let error = format!("`{host}` is not a host of this machine; use an address of its machine file");
         return Err(ProblemKind::Forbidden.because(error));
     }
@@ -102,8 +102,8 @@ fn check_site(definition: &Definition, tls: bool, headers: &HeaderMap) -> Result
     Err(ProblemKind::Forbidden.because(format!("a page from {origin} may not use this machine")))
 }
 
-fn ip(host: &str) -> Option<IpAddr> {
-    host.trim_matches(['[', ']']).parse().ok()
+fn is_ip(host: &str) -> bool {
+    host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
 }
 
 fn is_same_origin(url: &str, origin: &str) -> bool {

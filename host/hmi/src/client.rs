@@ -124,7 +124,7 @@ impl Client {
 
     /// The entries of the history after this one.
     pub fn history(&self, after: u64) -> Result<Vec<Note>> {
-        self.get::<Vec<Value>>(&format!("history?after={after}"))?.into_iter().map(follow::note).collect()
+        self.get(&format!("history?after={after}"))
     }
 
     /// Gives a command. If its node is lost, one that does no harm twice is sent to another.

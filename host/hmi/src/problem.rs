@@ -7,7 +7,7 @@ use imc_node::Ended;
 use imc_replica::{Refusal, RefusalKind};
 use serde::{Deserialize, Serialize};
 
-/// The body of every answer whose status is not 2xx.
+/// The body of every answer whose status is not 2xx, except the 503 of `/health`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("{error}")]
 pub struct Problem {

@@ -86,16 +86,16 @@ pub(crate) fn url(node: &Node, tls: bool) -> Option<String> {
     let http = node.http.as_deref()?;
     let scheme = if tls { "https" } else { "http" };
     Some(match http.parse::<SocketAddr>() {
-        Ok(any) if any.ip().is_unspecified() => format!("{scheme}://{}:{}", split_port(&node.address).0, any.port()),
+        Ok(any) if any.ip().is_unspecified() => format!("{scheme}://{}:{}", host_of(&node.address), any.port()),
         _ => format!("{scheme}://{http}"),
     })
 }
 
-/// Splits `HOST[:PORT]`. An IPv6 host keeps its brackets.
-pub(crate) fn split_port(authority: &str) -> (&str, Option<&str>) {
+/// The host of `HOST[:PORT]`. An IPv6 host keeps its brackets.
+pub(crate) fn host_of(authority: &str) -> &str {
     match authority.rsplit_once(':') {
-        Some((host, port)) if !port.contains(']') => (host, Some(port)),
-        _ => (authority, None),
+        Some((host, port)) if !port.contains(']') => host,
+        _ => authority,
     }
 }
 

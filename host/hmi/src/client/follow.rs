@@ -5,8 +5,6 @@ use std::time::{Duration, Instant};
 
 use imc_replica::Note;
 use reqwest::Response;
-use serde::Deserialize;
-use serde_json::Value;
 use tokio::time::timeout;
 
 use super::nodes::{FROZEN, Request, lost};
@@ -59,7 +57,7 @@ impl Client {
             buffer.extend(chunk.map_err(|_| silent())?.map_err(|error| lost(&url, &error))?.ok_or_else(silent)?);
             while let Some((name, data)) = take_event(&mut buffer) {
                 if name.is_empty() {
-                    let note = note(serde_json::from_str(&data).map_err(garbled)?)?;
+                    let note: Note = serde_json::from_str(&data).map_err(garbled)?;
                     position.after = note.seq.or(position.after);
                     if each(note).is_break() {
                         return Ok(());
@@ -85,14 +83,6 @@ impl Client {
 struct Position {
     after: Option<u64>,
     heard: Instant,
-}
-
-pub(super) fn note(json: Value) -> Result<Note> {
-    let read = || {
-        let (seq, time) = (Deserialize::deserialize(&json["seq"])?, Deserialize::deserialize(&json["time"])?);
-        Ok::<_, serde_json::Error>(Note { seq, time, what: Deserialize::deserialize(&json)? })
-    };
-    read().map_err(garbled)
 }
 
 /// Takes the first whole event out of `buffer`: its name, and its one line of data.
