@@ -21,7 +21,8 @@ pub trait Port: Send + Sync + 'static {
     /// Takes the outputs as the device has them, one for each of [`Device::outputs`] in order, with
     /// no value where the device does not tell.
     ///
-    /// Under [`Demand::Probe`] it is called once for each connection, before the first sample.
+    /// Under [`Demand::Probe`] it is called before the first sample of each connection, and again
+    /// whenever a probe follows [`Demand::Drive`].
     fn probed(&self, device: &Arc<Device>, outputs: Vec<Option<Value>>);
 }
 

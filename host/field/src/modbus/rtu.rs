@@ -29,7 +29,7 @@ const REST: u32 = 4;
 /// A serial line, and its port while that is open. The lock is fair, so units take turns.
 type Line = Mutex<Option<SerialStream>>;
 
-/// The serial lines of a node, by path. A line is closed when its last unit is released.
+/// The serial lines of a node, by path and settings. A line is closed when its last unit is released.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Lines(Arc<std::sync::Mutex<HashMap<String, Weak<Line>>>>);
 

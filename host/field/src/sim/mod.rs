@@ -5,10 +5,10 @@
 //! as they happen. Points go by their whole address, such as `rack.coil.0`, and values are in the
 //! machine's units: nothing is scaled or inverted.
 //!
-//! A frame is a 32-bit big-endian length and then that many bytes: [`VERSION`], and a message in CBOR.
+//! A frame is a 32-bit big-endian length and then that many bytes: a version byte, and a message in CBOR.
 
 mod driver;
 mod protocol;
 
 pub(crate) use driver::Plant;
-pub use protocol::{FromPlant, Receiver, Sender, ToPlant, VERSION, decode, encode, split};
+pub use protocol::{FromPlant, Receiver, Sender, ToPlant, decode, encode, split};

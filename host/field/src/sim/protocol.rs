@@ -12,7 +12,7 @@ use tokio::net::TcpStream;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 
 /// The version of the protocol. A frame of any other is refused.
-pub const VERSION: u8 = 1;
+const VERSION: u8 = 1;
 
 /// In bytes: room for several camera frames.
 const LONGEST_FRAME: usize = 16 << 20;
