@@ -3,18 +3,18 @@
 use serde::{Deserialize, Serialize};
 use wasmparser::{Encoding, Parser, Payload};
 
-use crate::{Field, Name, Safe, SignalType};
+use crate::{Field, Name, Safe, SignalType, is_package_word};
 
 /// The custom section that holds a package's description, as JSON.
 pub const DESCRIPTION_SECTION: &str = "imc:description";
 
-/// The newest description format that this release reads, and the one that it writes.
-pub const DESCRIPTION_FORMAT: u32 = 1;
+/// The newest description format that this release reads.
+const DESCRIPTION_FORMAT: u32 = 1;
 
 /// A package's data sheet.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Description {
-    /// See [`DESCRIPTION_FORMAT`].
+    /// The version of this format. A newer one than this release reads is refused.
     pub format: u32,
     /// `vendor/name`.
     pub name: Name,
@@ -273,18 +273,14 @@ impl Description {
 
     fn check(&self) -> Result<(), String> {
         // Package names become paths in registries, and signal names parts of dotted names.
-        let is_word = |word: &str| {
-            word.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && word.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-' || c == '_')
-        };
-        if !self.name.split_once('/').is_some_and(|(vendor, name)| is_word(vendor) && is_word(name)) {
+        if !self.name.split_once('/').is_some_and(|(vendor, name)| is_package_word(vendor) && is_package_word(name)) {
             return Err(format!(
                 "the name {:?} is not `vendor/name` in lower-case letters, digits, `-` and `_`",
                 self.name
             ));
         }
         for (at, signal) in self.signals.iter().enumerate() {
-            if !is_word(&signal.name) {
+            if !is_package_word(&signal.name) {
                 return Err(format!(
                     "the signal {:?} is not named in lower-case letters, digits, `-` and `_`",
                     signal.name

@@ -17,14 +17,14 @@ mod value;
 mod words;
 
 pub use description::{
-    CommandSpec, DESCRIPTION_FORMAT, DESCRIPTION_SECTION, Description, DescriptionError, Direction, FaultSpec,
-    LinkSpec, ModelSpec, ParamMatch, SafeWhen, SignalSpec, Skill, StateFormats,
+    CommandSpec, DESCRIPTION_SECTION, Description, DescriptionError, Direction, FaultSpec, LinkSpec, ModelSpec,
+    ParamMatch, SafeWhen, SignalSpec, Skill, StateFormats,
 };
 pub use digest::Digest;
 pub use duration::{format_duration, parse_duration};
 pub use event::{Cause, Effect, Event, Failure, Level, Message, OPERATOR, Offer, Reason, Stimulus, Task};
 pub use json::Json;
-pub use name::{ByName, Name, choices, closest};
+pub use name::{ByName, Name, choices, closest, is_package_word};
 pub use runtime::{Fault, FaultKind, Instance, Limits, Outcome, Readiness, Runtime, Saved, Setup};
 pub use schema::{Field, Mismatch, Source, Type, check_fields};
 pub use time::MachineTime;

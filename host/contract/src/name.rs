@@ -103,6 +103,12 @@ impl fmt::Debug for Name {
     }
 }
 
+/// Whether `word` can be either half of `vendor/name`, or the name of a signal that a package declares.
+pub fn is_package_word(word: &str) -> bool {
+    word.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && word.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-' | '_'))
+}
+
 /// The valid name that `typed` is most likely a slip for, if any is near enough.
 pub fn closest<T: AsRef<str>>(typed: &str, valid: impl IntoIterator<Item = T>) -> Option<T> {
     let typed = typed.to_lowercase();

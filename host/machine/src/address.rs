@@ -1,5 +1,6 @@
 //! The part of a signal's address that follows the device's name.
 
+use crate::read::is_dotted_name;
 use crate::report::suggest;
 use crate::{Chip, Driver, Format, Location, Table, WordOrder};
 
@@ -15,7 +16,7 @@ pub(crate) fn locate(driver: &Driver, text: &str) -> Result<Location, String> {
         Driver::I2c { chip: Chip::Mcp23017, .. } => numbered(text, "pin", 15).map(Location::Pin),
         Driver::I2c { chip: Chip::Ads1115, .. } => numbered(text, "channel", 3).map(Location::Channel),
         Driver::Feed { .. } => named(text),
-        // A real device can be put in simulation by changing its driver alone.
+        // Signals keep their addresses when a real device is put in simulation.
         Driver::Sim { .. } => modbus_location(text).or_else(|_| named(text)),
     }
 }
@@ -66,9 +67,7 @@ fn numbered<T: TryFrom<u32>>(text: &str, word: &str, highest: u32) -> Result<T, 
 }
 
 fn named(text: &str) -> Result<Location, String> {
-    let is_word =
-        |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
-    if text.split('.').all(is_word) {
+    if is_dotted_name(text) {
         Ok(Location::Named(text.into()))
     } else {
         Err("write DEVICE.NAME, in letters, digits, `-` and `_`".into())

@@ -8,7 +8,7 @@ use imc_contract::{ByName, Description, Json, Limits, Name, OPERATOR};
 use serde_json::Value;
 
 use crate::fit::Fit;
-use crate::groups::{Flat, at_most, entries};
+use crate::flat::{Flat, at_most, entries};
 use crate::nodes::{Nodes, read_owners};
 use crate::point::{self, Wanted};
 use crate::read::At;

@@ -179,7 +179,7 @@ pub struct Component {
     pub given: Json,
     /// Its parameters as the component gets them.
     pub params: Json,
-    /// Its model's parameters as the model gets them; none if the package has no model.
+    /// Its model's parameters as the model gets them; none if the package has no model, or it is left out.
     pub model: Option<Json>,
     /// What the file gives under `model`: `null` for nothing, `false` to leave the model out.
     #[serde(default)]
@@ -246,6 +246,16 @@ impl Definition {
         names
     }
 
+    /// The components, and then the parts of the plant. No name is in both.
+    pub fn parts(&self) -> impl Iterator<Item = (&Name, &Arc<Component>)> {
+        self.components.iter().chain(&self.plant)
+    }
+
+    /// The one of [`Definition::parts`] with this name.
+    pub fn part(&self, name: &str) -> Option<&Arc<Component>> {
+        self.components.get(name).or_else(|| self.plant.get(name))
+    }
+
     /// Makes the granted folders start at that of `machine_file`, for running components outside a node.
     pub fn anchor_folders(&mut self, machine_file: &Path) {
         for component in self.components.values_mut().chain(self.plant.values_mut()) {
@@ -287,7 +297,7 @@ impl Component {
         }
     }
 
-    /// The setup of its model, with the signals reversed; none if the package has no model.
+    /// The setup of its model, with the signals reversed; none if it has no model.
     pub fn model_setup(&self, name: &Name) -> Option<Setup> {
         let mut setup = Setup { model: Some(self.model.clone()?), ..self.setup(name) };
         std::mem::swap(&mut setup.inputs, &mut setup.outputs);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_contract::{ByName, Name, Safe, SignalType, Value};
+use imc_contract::{ByName, Direction, Name, Safe, SignalType, Value};
 use serde::{Deserialize, Serialize};
 
 /// One `[io.NAME]` table, with the points that the machine uses on it.
@@ -13,7 +13,7 @@ pub struct Device {
     pub driver: Driver,
     /// How often its inputs are read.
     pub poll: Duration,
-    /// How long one answer may take.
+    /// How long one answer may take. For a feed, how long a value stays good.
     pub timeout: Duration,
     /// How often unchanged outputs are written again.
     pub refresh: Duration,
@@ -23,6 +23,16 @@ pub struct Device {
     pub inputs: ByName<Point>,
     /// What is written, by whole address. An output may also be read, as an input of the same address.
     pub outputs: ByName<Point>,
+}
+
+impl Device {
+    /// Its inputs or its outputs.
+    pub fn points(&self, direction: Direction) -> &ByName<Point> {
+        match direction {
+            Direction::Input => &self.inputs,
+            Direction::Output => &self.outputs,
+        }
+    }
 }
 
 /// How to talk to a device.

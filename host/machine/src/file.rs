@@ -3,16 +3,16 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use imc_contract::{ByName, Name, format_duration};
+use imc_contract::{ByName, Name, format_duration, is_package_word};
 use indexmap::IndexSet;
 
 use crate::components::{Reader, read_use};
-use crate::groups::{Flat, entries, expand};
+use crate::flat::{Flat, entries};
+use crate::groups::expand;
 use crate::nodes::{Listeners, read_nodes};
-use crate::read::{At, check_name};
+use crate::read::{At, SHORTEST_PERIOD, check_name};
 use crate::report::{Found, Problems};
 use crate::tree::Kind;
-use crate::uses::is_package_word;
 use crate::wiring::Wiring;
 use crate::{Definition, Document, Durability, Node, Package, Report, Timing, Use, io, rules};
 
@@ -55,7 +55,8 @@ impl MachineFile {
     /// Reads a file. `path` appears in messages only. Fails only if the file is no TOML, or of a newer format.
     pub fn parse(path: &str, bytes: &[u8]) -> Result<Self, Report> {
         let document = Document::parse(path, bytes)?;
-        if let Kind::Integer(format) = document.root.nearest(&["machine", "format"]).kind
+        if let Some(item) = document.root.child("machine").and_then(|machine| machine.child("format"))
+            && let Kind::Integer(format) = item.kind
             && format > FORMAT
         {
             let problem = format!("the file has format {format}, and this imc reads up to {FORMAT}");
@@ -162,9 +163,8 @@ fn read_machine(root: At<'_>) -> Definition {
 }
 
 fn read_timing(table: At<'_>) -> Timing {
-    const SHORTEST: Duration = Duration::from_micros(100);
     table.keys("`timing`", &["heartbeat", "suspect", "hold", "failback"]);
-    let given = |key| table.get(key).and_then(|at| at.duration(SHORTEST));
+    let given = |key| table.get(key).and_then(|at| at.duration(SHORTEST_PERIOD));
     let default = Timing::default();
     let (heartbeat, suspect) = (given("heartbeat"), given("suspect"));
     let timing = Timing {

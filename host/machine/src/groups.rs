@@ -8,13 +8,12 @@ use imc_contract::Name;
 use indexmap::IndexMap;
 
 use crate::components::read_layout;
+use crate::flat::{Flat, SECTIONS};
 use crate::read::At;
 use crate::report::{Problems, suggest};
 use crate::template::{Failure, Filled, Variables, fill, fill_text};
 use crate::tree::{Entries, Item, Kind, Place, Scope};
 
-/// The tables of named entries, which a group may hold too.
-const SECTIONS: [&str; 6] = ["nodes", "io", "components", "plant", "interlocks", "invariants"];
 const GROUP_KEYS: [&str; 10] =
     ["params", "defaults", "instances", "nodes", "io", "safety", "components", "plant", "interlocks", "invariants"];
 
@@ -27,45 +26,13 @@ const DEEPEST: usize = 8;
 /// The copies that one `each` may make.
 const MOST_COPIES: usize = 10_000;
 
-/// The named entries of a machine, under their full names.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Flat {
-    sections: [Entries; SECTIONS.len()],
-    /// What stands under `safety.inputs`.
-    pub(crate) safety: Entries,
-}
-
-impl Flat {
-    /// One of [`SECTIONS`].
-    pub(crate) fn section(&self, name: &str) -> &Entries {
-        &self.sections[Self::index(name)]
-    }
-
-    fn index(section: &str) -> usize {
-        SECTIONS.iter().position(|known| *known == section).expect("sections are named by this crate")
-    }
-}
-
-/// The entries of a section, to be read.
-pub(crate) fn entries<'a>(section: &'a Entries, problems: &'a Problems) -> impl Iterator<Item = At<'a>> {
-    section.iter().map(move |(key, item)| At { key, item, problems })
-}
-
-/// The first `most` of [`entries`]. One more is an error.
-pub(crate) fn at_most<'a>(most: usize, noun: &str, section: &'a Entries, problems: &'a Problems) -> Vec<At<'a>> {
-    if let Some(excess) = entries(section, problems).nth(most) {
-        excess.key_error(format!("the machine has {} {noun}", section.len()), format!("the limit is {most}"));
-    }
-    entries(section, problems).take(most).collect()
-}
-
 pub(crate) fn expand(root: At<'_>) -> Flat {
     let groups = root.entries_of("groups").map(|group| (group.key, Group::read(group))).collect();
     let mut expander =
         Expander { problems: root.problems, groups: &groups, flat: Flat::default(), budget: MOST_VALUES };
     expander.body(root, &Context::default());
     let mut flat = expander.flat;
-    let components = &mut flat.sections[Flat::index("components")];
+    let components = flat.section_mut("components");
     for changes in root.entries_of("overrides") {
         let names = components.keys();
         if !components.contains_key(changes.key) {
@@ -155,9 +122,9 @@ impl Expander<'_> {
     /// Adds the entries of the file itself, or of one instance of a group.
     fn body(&mut self, body: At<'_>, context: &Context) {
         let problems = self.problems;
-        for (index, section) in SECTIONS.into_iter().enumerate() {
+        for section in SECTIONS {
             for (name, item, _) in self.copies(body.entries_of(section), context) {
-                insert(&mut self.flat.sections[index], name, item, problems);
+                insert(self.flat.section_mut(section), name, item, problems);
             }
         }
         if let Some(safety) = body.get("safety") {

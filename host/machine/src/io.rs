@@ -6,16 +6,14 @@ use std::time::Duration;
 use imc_contract::{ByName, Name, choices};
 
 use crate::address::modbus_place;
-use crate::groups::{Flat, at_most};
+use crate::flat::{Flat, at_most};
 use crate::nodes::{Listeners, Nodes, read_address, read_owners};
-use crate::read::At;
+use crate::read::{At, SHORTEST_PERIOD};
 use crate::report::Problems;
 use crate::{Chip, Device, Driver, Modbus, Parity, Role, Serial, Table, Watchdog};
 
 const MOST_DEVICES: usize = 1024;
 const MODBUS_PORT: u16 = 502;
-/// Anything shorter would keep a core busy.
-const SHORTEST: Duration = Duration::from_micros(100);
 
 const COMMON_KEYS: [&str; 7] = ["driver", "address", "poll", "timeout", "refresh", "nodes", "each"];
 
@@ -63,8 +61,9 @@ pub(crate) fn read_devices(flat: &Flat, nodes: &Nodes, listeners: &mut Listeners
         let owner = kind.and(kinds.clone().next()).map_or("a device".into(), |(word, _)| format!("the {word} driver"));
         at.keys(&owner, &Vec::from_iter(keys));
         let owners = read_owners(at, flat, nodes, &[Role::Io, Role::Controller], "drive");
-        let duration =
-            |key, default| at.get(key).and_then(|at| at.duration(SHORTEST)).unwrap_or(Duration::from_millis(default));
+        let duration = |key, default| {
+            at.get(key).and_then(|at| at.duration(SHORTEST_PERIOD)).unwrap_or(Duration::from_millis(default))
+        };
         // A feed answers no requests: its timeout is how long a value stays good.
         let patience = if kind == Some(Kind::Feed) { 5000 } else { 100 };
         let (poll, timeout, refresh) = (duration("poll", 10), duration("timeout", patience), duration("refresh", 1000));
@@ -138,7 +137,7 @@ fn read_modbus(at: At<'_>, lowest_unit: i64, highest_unit: i64) -> Modbus {
 fn read_watchdog(at: At<'_>, device: &str) -> Option<Watchdog> {
     const WANTED: &str = "a coil or a holding register, such as \"holding.4096\"";
     at.keys("a watchdog", &["at", "value", "every"]);
-    let every = at.get("every").and_then(|at| at.duration(SHORTEST)).unwrap_or(Duration::from_millis(50));
+    let every = at.get("every").and_then(|at| at.duration(SHORTEST_PERIOD)).unwrap_or(Duration::from_millis(50));
     let place = at.need("at", "\"holding.4096\"")?;
     let text = place.text(WANTED)?;
     let text = text.strip_prefix(device).and_then(|rest| rest.strip_prefix('.')).unwrap_or(text);

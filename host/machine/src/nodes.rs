@@ -5,8 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use imc_contract::{ByName, Name, choices};
 
-use crate::groups::{Flat, at_most};
-use crate::read::At;
+use crate::flat::{Flat, at_most};
+use crate::read::{At, is_dotted_name};
 use crate::{Node, Role};
 
 /// Every node has a connection to every other. A larger plant is several machines.
@@ -69,12 +69,10 @@ pub(crate) fn read_address(at: At<'_>, usual_port: Option<u16>) -> Option<String
         Some((host, port)) => (host, port.parse().ok().filter(|port| *port != 0)),
         None => (text, usual_port),
     };
-    let is_label =
-        |label: &str| !label.is_empty() && label.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
     let is_host = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
         Some(inner) => inner.parse::<Ipv6Addr>().is_ok(),
         None if host.chars().all(|c| c.is_ascii_digit() || c == '.') => host.parse::<Ipv4Addr>().is_ok(),
-        None => host.split('.').all(is_label),
+        None => is_dotted_name(host),
     };
     port.filter(|_| is_host).map(|port| format!("{host}:{port}")).or_else(|| at.takes(WANTED))
 }

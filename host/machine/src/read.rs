@@ -12,6 +12,9 @@ use crate::tree::{Entries, Item, Kind, Place};
 /// Short enough for a file name, and for one label of a name in a certificate.
 const LONGEST_NAME: usize = 63;
 
+/// For what is done again and again. Anything shorter would keep a core busy.
+pub(crate) const SHORTEST_PERIOD: Duration = Duration::from_micros(100);
+
 /// A position in the tree.
 #[derive(Clone, Copy)]
 pub(crate) struct At<'a> {
@@ -233,7 +236,7 @@ impl<'a> At<'a> {
 
 /// Names end up in zenoh keys, URLs, certificates and file names, so they are kept to what all of those take.
 pub(crate) fn check_name(name: &str, noun: &str, place: &Place, problems: &Problems) {
-    let help = match name.chars().find(|c| !c.is_ascii_alphanumeric() && !matches!(c, '-' | '_')) {
+    let help = match name.chars().find(|c| !is_name_char(*c)) {
         Some(c) => format!("it holds {c:?}; use the letters a to z without accents, digits, `-` and `_`"),
         None if !name.starts_with(|c: char| c.is_ascii_alphanumeric()) => {
             "begin it with a letter or a digit".to_owned()
@@ -244,6 +247,15 @@ pub(crate) fn check_name(name: &str, noun: &str, place: &Place, problems: &Probl
         None => return,
     };
     problems.add(place, format!("`{name}` cannot be the name of {noun}"), help);
+}
+
+fn is_name_char(c: char) -> bool {
+    c.is_ascii_alphanumeric() || matches!(c, '-' | '_')
+}
+
+/// Whether `text` is words of letters, digits, `-` and `_`, with dots between them.
+pub(crate) fn is_dotted_name(text: &str) -> bool {
+    text.split('.').all(|word| !word.is_empty() && word.chars().all(is_name_char))
 }
 
 fn glob(pattern: &[u8], name: &[u8]) -> bool {

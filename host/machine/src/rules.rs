@@ -1,8 +1,8 @@
 //! Safety inputs, interlocks and invariants.
 
-use imc_contract::{ByName, Direction, Name, Safe, SignalType, Value};
+use imc_contract::{ByName, Direction, Safe, SignalType, Value};
 
-use crate::groups::{Flat, at_most};
+use crate::flat::{Flat, at_most};
 use crate::point::{Wanted, noun};
 use crate::read::{At, is_pattern};
 use crate::report::{Problems, suggest};
@@ -145,9 +145,8 @@ impl Reader<'_, '_> {
         if owners.is_empty() {
             owners = at.find(owner, self.flat.section("plant"), "");
         }
-        let component = |name: &Name| self.definition.components.get(name).or(self.definition.plant.get(name));
         let found: Vec<Binding> =
-            owners.iter().filter_map(|name| component(name)?.signals.get(signal).cloned()).collect();
+            owners.iter().filter_map(|name| self.definition.part(name)?.signals.get(signal).cloned()).collect();
         if !found.is_empty() {
             return Some(found);
         }
@@ -164,7 +163,7 @@ impl Reader<'_, '_> {
         if path.iter().try_fold(written, |item, key| item.child(key)).is_some_and(is_signal) {
             return None;
         }
-        let bound = component(first).into_iter().flat_map(|component| component.signals.keys());
+        let bound = self.definition.part(first).into_iter().flat_map(|component| component.signals.keys());
         at.fail(format!("`{first}` has no bound signal `{signal}`"), suggest(signal, "it has", bound))
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use imc_contract::Name;
+use imc_contract::{Name, is_package_word};
 use semver::VersionReq;
 
 /// A package, as a machine file or a command names it.
@@ -39,12 +39,6 @@ impl FromStr for Use {
         })?;
         Ok(Self::Named { name: name.into(), requirement })
     }
-}
-
-/// Whether `word` can be either half of `vendor/name`.
-pub(crate) fn is_package_word(word: &str) -> bool {
-    word.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && word.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-' | '_'))
 }
 
 /// One spelling for each meaning, so that two that are equal print alike.

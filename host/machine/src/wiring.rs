@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use imc_contract::{ByName, Direction, Name, Safe, SignalType};
+use imc_contract::{Direction, Name, Safe, SignalType};
 
 use crate::address::{locate, spell};
-use crate::groups::Flat;
+use crate::flat::Flat;
 use crate::io::Devices;
 use crate::point::{Wanted, noun, read_point};
 use crate::read::{At, is_pattern};
@@ -188,16 +188,6 @@ impl<'a> Wiring<'a> {
 impl Target {
     fn binding(&self, direction: Direction, kind: SignalType, flip: bool) -> Binding {
         Binding { device: self.device.clone(), point: self.whole.clone(), direction, kind, flip }
-    }
-}
-
-impl Device {
-    /// Its inputs or its outputs.
-    pub fn points(&self, direction: Direction) -> &ByName<Point> {
-        match direction {
-            Direction::Input => &self.inputs,
-            Direction::Output => &self.outputs,
-        }
     }
 }
 

@@ -12,8 +12,13 @@ mod process;
 mod scenario;
 
 pub use audit::{Breach, Guarantee};
-pub use cluster::{Cluster, Options, Sighting, Ticket, Weather};
+pub use cluster::{Cluster, Options, Ticket, Weather};
 pub use parallel::in_parallel;
 pub use plant::{Action, Damage, DeviceReport, Edge, FaultReport, ModelReport, Plant, PlantReport, SignalReport};
 pub use process::{PlantClient, serve};
 pub use scenario::{Case, Finder, Outcome, Suite, check_scenarios, with_variant};
+
+/// The message for a name that is not among the valid ones.
+fn unknown<T: AsRef<str>>(what: &str, name: &str, valid: impl IntoIterator<Item = T>) -> String {
+    format!("there is no {what} `{name}`; the choices are: {}", imc_contract::choices(valid))
+}

@@ -30,6 +30,11 @@ fn a_flood_of_errors_is_cut_short_and_counted() {
 }
 
 #[test]
+fn a_number_in_place_of_the_machine_table_is_not_taken_for_a_format() {
+    assert_eq!(errors("machine = 5\nnodes.plc.address = '127.0.0.1:7441'"), ["`machine` cannot be 5"]);
+}
+
+#[test]
 fn an_oversized_file_is_refused_unread() {
     assert_eq!(errors(vec![b'#'; (16 << 20) + 1]), ["machine.toml is larger than the limit of 16 MiB"]);
 }

@@ -15,7 +15,7 @@ const KEPT: usize = 200_000;
 
 /// One line of the journal.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Sighting {
+pub(super) enum Sighting {
     /// Something was committed. It is seen when the first node learns of it.
     Note(Note),
     /// An output changed in the plant.
@@ -53,7 +53,7 @@ impl Cluster {
     }
 
     /// What has happened, with its virtual time. Of a very long run, only the latest is kept.
-    pub fn journal(&self) -> impl DoubleEndedIterator<Item = &(MachineTime, Sighting)> {
+    fn journal(&self) -> impl DoubleEndedIterator<Item = &(MachineTime, Sighting)> {
         self.journal.0.iter()
     }
 

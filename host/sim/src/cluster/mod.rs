@@ -22,13 +22,12 @@ use imc_machine::Definition;
 use imc_replica::{Answer, Command, Image, Refusal, RefusalKind, Replica, Status};
 use imc_sandbox::Sandbox;
 
-use self::journal::Journal;
-pub use self::journal::Sighting;
+use self::journal::{Journal, Sighting};
 use self::network::Network;
 pub use self::network::Weather;
 use self::node::Node;
 use crate::audit::{Audit, Breach};
-use crate::{Action, Plant};
+use crate::{Action, Plant, unknown};
 
 const NEVER: MachineTime = MachineTime(u64::MAX);
 
@@ -45,14 +44,12 @@ pub struct Options {
     pub mark_steps: bool,
     /// The log entries that a node keeps, if not the usual number.
     pub history: Option<u64>,
-    /// How long a node takes to compile a package.
-    pub compile: Range<Duration>,
 }
 
 impl Options {
     /// The usual options, with this seed.
     pub fn seeded(seed: u64) -> Self {
-        Self { seed, mark_steps: true, history: None, compile: Duration::from_millis(1)..Duration::from_millis(30) }
+        Self { seed, mark_steps: true, history: None }
     }
 }
 
@@ -282,7 +279,7 @@ impl Cluster {
 
     fn find(&self, name: &str) -> Result<usize, String> {
         let found = self.nodes.iter().position(|node| node.name == name);
-        found.ok_or_else(|| crate::plant::unknown("node", name, self.nodes()))
+        found.ok_or_else(|| unknown("node", name, self.nodes()))
     }
 }
 

@@ -105,7 +105,7 @@ impl Cluster {
     pub(super) fn boot(&mut self, at: usize) {
         let node = &mut self.nodes[at];
         node.clock.anchor = (self.now, self.rng.u64(..1 << 40));
-        let runtime = NodeRuntime::new(&node.name, &self.sandbox, &self.options, self.rng.fork());
+        let runtime = NodeRuntime::new(&node.name, &self.sandbox, self.options.mark_steps, self.rng.fork());
         let meter = runtime.meter();
         meter.set_time(self.now);
         let (name, definition, stored) = (node.name.clone(), self.file.clone(), node.disk.contents().clone());

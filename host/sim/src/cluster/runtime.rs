@@ -1,6 +1,7 @@
 //! The sandbox as one simulated node has it: compiling and computing take virtual time.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,11 +13,13 @@ use imc_contract::{
 };
 use imc_sandbox::Sandbox;
 
-use super::{Options, draw};
+use super::draw;
 use crate::audit::Mark;
 
 /// About what one core of a controller gets through.
 const FUEL_PER_MICROSECOND: u64 = 2000;
+/// How long a node takes to compile a package.
+const COMPILE: Range<Duration> = Duration::from_millis(1)..Duration::from_millis(30);
 
 /// What the cluster and the runtime inside a replica tell each other.
 #[derive(Default)]
@@ -39,16 +42,16 @@ impl Meter {
 pub(super) struct NodeRuntime {
     node: Name,
     sandbox: Sandbox,
-    options: Options,
+    mark_steps: bool,
     rng: Rng,
     meter: Arc<Meter>,
     ready_at: BTreeMap<Digest, MachineTime>,
 }
 
 impl NodeRuntime {
-    pub(super) fn new(node: &Name, sandbox: &Sandbox, options: &Options, rng: Rng) -> Self {
-        let (node, sandbox, options) = (node.clone(), sandbox.clone(), options.clone());
-        Self { node, sandbox, options, rng, meter: Arc::default(), ready_at: BTreeMap::new() }
+    pub(super) fn new(node: &Name, sandbox: &Sandbox, mark_steps: bool, rng: Rng) -> Self {
+        let (node, sandbox) = (node.clone(), sandbox.clone());
+        Self { node, sandbox, mark_steps, rng, meter: Arc::default(), ready_at: BTreeMap::new() }
     }
 
     pub(super) fn meter(&self) -> Arc<Meter> {
@@ -59,7 +62,7 @@ impl NodeRuntime {
 impl Runtime for NodeRuntime {
     fn prepare(&mut self, package: Digest) -> Readiness {
         let now = MachineTime(self.meter.now.load(Relaxed));
-        let ready_at = self.ready_at.entry(package).or_insert_with(|| now + draw(&mut self.rng, &self.options.compile));
+        let ready_at = self.ready_at.entry(package).or_insert_with(|| now + draw(&mut self.rng, &COMPILE));
         if now < *ready_at { Readiness::Pending } else { self.sandbox.prepare(package) }
     }
 
@@ -78,7 +81,7 @@ impl Runtime for NodeRuntime {
         }
         Ok(Box::new(Metered {
             instance: self.sandbox.instantiate(package, setup, state)?,
-            mark: self.options.mark_steps.then(|| Mark::new(&self.node, state)),
+            mark: self.mark_steps.then(|| Mark::new(&self.node, state)),
             meter: self.meter.clone(),
             fuel_limit: setup.limits.fuel,
         }))

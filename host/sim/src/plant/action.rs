@@ -1,9 +1,10 @@
 //! What a person can do to the plant.
 
-use imc_contract::{Event, Json, ModelSpec, Name, Reading, Source, Value, check_fields, choices};
+use imc_contract::{Event, Json, ModelSpec, Name, Reading, Source, Value, check_fields};
 use serde::{Deserialize, Serialize};
 
 use super::Plant;
+use crate::unknown;
 
 /// Something done to the plant from outside the machine. A signal is an address or `COMPONENT.SIGNAL`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,13 +30,9 @@ pub enum Action {
     Plug { device: Name, plugged: bool },
 }
 
-pub(crate) fn unknown<T: AsRef<str>>(what: &str, name: &str, valid: impl IntoIterator<Item = T>) -> String {
-    format!("there is no {what} `{name}`; the choices are: {}", choices(valid))
-}
-
 impl Plant {
     /// Does something to the plant, or says why that cannot be done.
-    pub fn act(&mut self, action: &Action) -> Result<(), String> {
+    pub(crate) fn act(&mut self, action: &Action) -> Result<(), String> {
         match action {
             Action::Fault { model, fault, active } => self.set_fault(model, fault, *active)?,
             Action::Command { model, command, args } => self.tend(model, command, args)?,
@@ -98,9 +95,8 @@ impl Plant {
         let Some(spec) = known.iter().find(|spec| spec.name == *command) else {
             return Err(format!("for `{name}` {}", unknown("command", command, known.iter().map(|spec| &spec.name))));
         };
-        let args = check_fields(&spec.args, &args.to_value(), Source::Typed).map_err(|mismatches| {
-            mismatches.iter().map(|it| format!("{}; {}", it.problem, it.help)).collect::<Vec<_>>().join("\n")
-        })?;
+        let args = check_fields(&spec.args, &args.to_value(), Source::Typed)
+            .map_err(|mismatches| mismatches.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))?;
         self.inbox.push_back((name.clone(), Event::Command { command: command.clone(), args: args.into() }));
         Ok(())
     }

@@ -15,10 +15,10 @@ use imc_contract::{Event, Json, MachineTime, Name, Reading, Runtime, Value};
 use imc_machine::Definition;
 
 pub use self::action::Action;
-pub(crate) use self::action::unknown;
 use self::models::Model;
 pub use self::record::{Damage, DeviceReport, Edge, FaultReport, ModelReport, PlantReport, SignalReport};
 use self::wires::Wire;
+use crate::unknown;
 
 /// The output edges that are kept: hours of a busy machine, in a few megabytes.
 const EDGES: usize = 100_000;
@@ -52,7 +52,7 @@ pub(crate) struct InputChange {
 
 impl Plant {
     /// A plant at time zero with every output off. The runtime must have the packages ready.
-    pub fn new(definition: Arc<Definition>, runtime: Box<dyn Runtime + Send>) -> Result<Self, String> {
+    pub(crate) fn new(definition: Arc<Definition>, runtime: Box<dyn Runtime + Send>) -> Result<Self, String> {
         let mut plant = Self {
             runtime,
             definition: definition.clone(),
@@ -76,7 +76,7 @@ impl Plant {
     }
 
     /// Adds the wires and models that are new in a definition, and leaves all else as it is.
-    pub fn install(&mut self, definition: &Definition) -> Result<(), String> {
+    pub(crate) fn install(&mut self, definition: &Definition) -> Result<(), String> {
         self.lay_wires(definition);
         let added = self.add_models(definition);
         self.settle();
@@ -84,7 +84,7 @@ impl Plant {
     }
 
     /// Makes the plant that of a changed definition. Models that stay keep their state.
-    pub fn define(&mut self, definition: Arc<Definition>) -> Result<(), String> {
+    pub(crate) fn define(&mut self, definition: Arc<Definition>) -> Result<(), String> {
         self.lay_wires(&definition);
         let result = self.refit_models(&definition).and(self.add_models(&definition));
         self.definition = definition;
@@ -93,12 +93,12 @@ impl Plant {
     }
 
     /// When a model next does something by itself.
-    pub fn next_due(&self) -> Option<MachineTime> {
+    pub(crate) fn next_due(&self) -> Option<MachineTime> {
         self.timers.first().map(|(due, ..)| *due)
     }
 
     /// Moves time on, through all that the models do by themselves.
-    pub fn advance(&mut self, to: MachineTime) {
+    pub(crate) fn advance(&mut self, to: MachineTime) {
         while self.next_due().is_some_and(|due| due <= to)
             && let Some((due, model, timer)) = self.timers.pop_first()
         {
@@ -110,7 +110,7 @@ impl Plant {
     }
 
     /// Sets outputs of one device at one instant, on behalf of a node.
-    pub fn write(&mut self, node: &Name, device: &Name, values: impl IntoIterator<Item = (Name, Value)>) {
+    pub(crate) fn write(&mut self, node: &Name, device: &Name, values: impl IntoIterator<Item = (Name, Value)>) {
         self.devices.entry(device.clone()).or_default().writer = Some(node.clone());
         for (address, value) in values {
             if self.drive(&address, value.clone()) {
@@ -157,7 +157,7 @@ impl Plant {
     }
 
     /// The names of the models.
-    pub fn models(&self) -> impl Iterator<Item = &Name> {
+    pub(crate) fn models(&self) -> impl Iterator<Item = &Name> {
         self.models.keys()
     }
 

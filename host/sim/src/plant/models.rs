@@ -28,14 +28,10 @@ pub(super) struct Model {
     pub(super) status: Json,
 }
 
-fn parts(definition: &Definition) -> impl Iterator<Item = (&Name, &Arc<Component>)> {
-    definition.components.iter().chain(&definition.plant)
-}
-
 impl Plant {
     pub(super) fn add_models(&mut self, definition: &Definition) -> Result<(), String> {
         let mut result = Ok(());
-        for (name, config) in parts(definition) {
+        for (name, config) in definition.parts() {
             let Some(description) = definition.description(config) else { continue };
             if config.model.is_none() || self.models.contains_key(name) {
                 continue;
@@ -96,9 +92,8 @@ impl Plant {
     pub(super) fn refit_models(&mut self, definition: &Definition) -> Result<(), String> {
         let mut result = Ok(());
         for name in self.models.keys().cloned().collect::<Vec<_>>() {
-            let wanted = definition.components.get(&name).or_else(|| definition.plant.get(&name));
             let left_out = |config: &&Arc<Component>| config.given_model.as_str() == "false";
-            match wanted.filter(|config| !left_out(config)) {
+            match definition.part(&name).filter(|config| !left_out(config)) {
                 Some(config) => result = result.and(self.refit(&name, config, definition)),
                 None => self.remove(&name),
             }

@@ -130,12 +130,6 @@ impl Plant {
             damage: self.damage.clone(),
         }
     }
-
-    /// Whether a signal is on, and can be believed.
-    pub(crate) fn is_on(&self, signal: &imc_machine::Binding) -> bool {
-        let reading = self.reading(&signal.point);
-        reading.is_some_and(|reading| reading.trusted().is_some_and(|value| value.flipped(signal.flip).is_on()))
-    }
 }
 
 fn model_report(model: &Model) -> ModelReport {

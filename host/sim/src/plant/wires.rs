@@ -34,11 +34,17 @@ impl Wire {
 
 impl Plant {
     /// What a device would read at an address.
-    pub fn reading(&self, address: &str) -> Option<Reading> {
+    pub(crate) fn reading(&self, address: &str) -> Option<Reading> {
         self.wires.get(address).map(Wire::reading)
     }
 
-    /// Since when it has read so.
+    /// Whether a signal is on, and can be believed.
+    pub(crate) fn is_on(&self, signal: &Binding) -> bool {
+        let reading = self.reading(&signal.point);
+        reading.is_some_and(|reading| reading.trusted().is_some_and(|value| value.flipped(signal.flip).is_on()))
+    }
+
+    /// Since when the reading at an address has been what it is.
     pub(crate) fn steady_since(&self, address: &str) -> MachineTime {
         self.wires.get(address).map_or(self.now, |wire| wire.since)
     }
@@ -55,7 +61,7 @@ impl Plant {
 
     /// Every address, and every signal as `COMPONENT.SIGNAL`.
     pub(crate) fn signal_names(&self) -> Vec<Name> {
-        let parts = self.definition.components.iter().chain(&self.definition.plant);
+        let parts = self.definition.parts();
         let named = parts.flat_map(|(part, config)| config.signals.keys().map(move |it| format!("{part}.{it}").into()));
         self.wires.keys().cloned().chain(named).collect()
     }
@@ -63,8 +69,7 @@ impl Plant {
     /// A signal's address and wire, and whether the name reads it inverted.
     pub(super) fn named(&self, name: &str) -> Result<(&Name, &Wire, bool), String> {
         let binding = |(dot, _): (usize, &str)| -> Option<&Binding> {
-            let (part, definition) = (&name[..dot], &self.definition);
-            definition.components.get(part).or_else(|| definition.plant.get(part))?.signals.get(&name[dot + 1..])
+            self.definition.part(&name[..dot])?.signals.get(&name[dot + 1..])
         };
         let bound = || name.match_indices('.').find_map(binding).map(|it| (it.point.as_str(), it.flip));
         let (address, flip) = if self.wires.contains_key(name) { None } else { bound() }.unwrap_or((name, false));

@@ -51,12 +51,14 @@ impl PlantClient {
         self.ask(Request::Exchange { device: device.clone(), outputs })
     }
 
-    /// See [`Plant::install`](crate::Plant::install). Packages that the plant has may be left out.
+    /// Adds the wires and models that are new in a definition, and leaves all else as it is.
+    /// Packages that the plant has may be left out.
     pub fn install(&self, definition: &Definition, packages: &BTreeMap<Digest, Arc<[u8]>>) -> Result<(), String> {
         self.send(definition, packages, true)
     }
 
-    /// See [`Plant::define`](crate::Plant::define). Packages that the plant has may be left out.
+    /// Makes the plant that of a changed definition. Models that stay keep their state.
+    /// Packages that the plant has may be left out.
     pub fn define(&self, definition: &Definition, packages: &BTreeMap<Digest, Arc<[u8]>>) -> Result<(), String> {
         self.send(definition, packages, false)
     }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::step::Step;
 use super::words::spell;
-use crate::plant::unknown;
+use crate::unknown;
 
 /// The newest format that this release reads.
 const FORMAT: u32 = 1;

@@ -20,6 +20,7 @@ use serde::Serialize;
 use self::file::{File, Script, rehearse};
 use self::step::{Request, Step};
 pub use self::variant::with_variant;
+use crate::unknown;
 
 const MACHINE_FILE: &str = "machine.toml";
 const FOLDER: &str = "scenarios";
@@ -49,7 +50,7 @@ pub struct Case {
 pub struct Outcome {
     /// The scenario file.
     pub file: PathBuf,
-    /// The case's name.
+    /// The scenario's name, with the values of its `each`.
     pub name: String,
     /// The seed that repeats it.
     pub seed: u64,
@@ -95,11 +96,6 @@ impl Suite {
             Some(part) => Err(format!("no scenario has `{part}` in its name")),
             None => Err(format!("{} has no scenarios: write them in {FOLDER}/NAME.toml beside it", machine.display())),
         }
-    }
-
-    /// The cases, file by file.
-    pub fn cases(&self) -> &[Case] {
-        &self.cases
     }
 
     /// Every run of every case, with its seed. `runs` overrides the scenarios' own counts.
@@ -174,11 +170,7 @@ impl Loader<'_, '_> {
                         _ if file.variants.contains_key(&target) => self.machine(&machine, file, Some(&target))?,
                         other if other.is_file() => self.machine(&other, file, None)?,
                         _ => {
-                            return Err(located(crate::plant::unknown(
-                                "variant or file",
-                                &target,
-                                file.variants.keys(),
-                            )));
+                            return Err(located(unknown("variant or file", &target, file.variants.keys())));
                         }
                     };
                     case.applied.insert(target, definition);

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::words::spell;
-use crate::Cluster;
+use crate::{Cluster, unknown};
 
 /// The first words of paths, but for those that `let` adds.
 pub(super) const ROOTS: [&str; 20] = [
@@ -54,7 +54,7 @@ impl Path {
             }
             (root, None) if NAMED.contains(&root) => Err(format!("`{root}` needs a name after it: `{root}.NAME`")),
             ("messages", Some(kind)) if !MESSAGES.contains(&kind.as_str()) => {
-                Err(crate::plant::unknown("kind of message", kind, MESSAGES))
+                Err(unknown("kind of message", kind, MESSAGES))
             }
             _ => Ok(Self(parts)),
         }

@@ -28,14 +28,9 @@ const LAST_LINES: usize = 30;
 type Failure = String;
 
 impl Case {
-    /// The scenario's name, with the values of its `each`.
-    pub fn name(&self) -> &str {
-        &self.script.name
-    }
-
     /// Runs it once. With `trace`, the outcome holds all that happened.
     pub fn run(&self, seed: u64, trace: bool) -> Outcome {
-        let (file, name) = (self.path.clone(), self.name().to_owned());
+        let (file, name) = (self.path.clone(), self.script.name.clone());
         let mut outcome =
             Outcome { file, name, seed, seconds: 0.0, shown: Vec::new(), failure: None, trace: String::new() };
         let cluster = match Cluster::new(self.machine.clone(), &self.sandbox, Options::seeded(seed)) {

@@ -23,7 +23,7 @@ const VERBS: [&str; 43] = [
 ];
 
 /// The steps that take a path as it is. In any other, `@PATH` is replaced by its value before the line is read.
-pub(super) const OBSERVERS: [&str; 6] = ["until", "expect", "always", "steady", "let", "show"];
+const OBSERVERS: [&str; 6] = ["until", "expect", "always", "steady", "let", "show"];
 
 pub(super) enum Step {
     Until(Condition, Duration),
@@ -198,7 +198,7 @@ fn request(verb: &str, words: &mut Words) -> Result<Request, String> {
             let (shadow, when_idle) = (words.flag("--shadow"), words.flag("--when-idle"));
             let probation = words.option("--probation")?.map_or(Ok(Duration::ZERO), |word| parse_duration(&word))?;
             let (component, uses) = (component(words)?, name(words, "the package")?);
-            let uses = uses.parse::<Use>().map_err(|problem| problem.to_string())?;
+            let uses = uses.parse()?;
             return Ok(Request::Swap { component, uses, shadow, when_idle, probation });
         }
         "apply" => {

@@ -43,10 +43,6 @@ impl Words {
         }
     }
 
-    pub(super) fn peek(&self) -> Option<&str> {
-        self.0.front().map(String::as_str)
-    }
-
     pub(super) fn optional(&mut self) -> Option<String> {
         self.0.pop_front()
     }
@@ -91,7 +87,7 @@ impl Words {
     }
 
     pub(super) fn end(&self) -> Result<(), String> {
-        self.peek().map_or(Ok(()), |word| Err(format!("`{word}` does not belong here")))
+        self.0.front().map_or(Ok(()), |word| Err(format!("`{word}` does not belong here")))
     }
 }
 
