@@ -8,11 +8,6 @@ It prints one JSON object a line, and ends when its stdin closes. The first line
 
 Either may name a "unit". For registers either may give a "type" (u16, i16, u32, i32, f32) and an
 "order" (abcd, cdab, badc, dcba), and then deals in numbers of that type.
-
-With --trace it also prints what clients do, with the seconds of the monotonic clock:
-
-    {"wrote": "coil", "unit": 1, "address": 0, "values": [1], "time": 12.5}
-    {"connected": true, "time": 12.4}
 """
 
 import argparse
@@ -22,7 +17,6 @@ import logging
 import os
 import struct
 import sys
-import time
 import tty
 from typing import Any
 
@@ -31,7 +25,6 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 SIZE = 4096
 READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
-WRITTEN_TABLES = {5: "coil", 15: "coil", 6: "holding", 16: "holding", 22: "holding"}
 STRUCT_FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "f32": ">f"}
 
 Server = ModbusTcpServer | ModbusSerialServer
@@ -48,15 +41,8 @@ def shuffle(data: bytes, order: str) -> bytes:
     return bytes(data[place] for place in places if place < len(data))
 
 
-def make_device(unit: int, trace: bool) -> SimDevice:
+def make_device(unit: int) -> SimDevice:
     """Make a unit whose four tables are separate and all zero."""
-
-    async def watch(
-        function: int, _start: int, address: int, _count: int, _old: list[int], new: list[int] | list[bool] | None
-    ) -> None:
-        if trace and new and function in WRITTEN_TABLES:
-            values = [int(value) for value in new]
-            say(wrote=WRITTEN_TABLES[function], unit=unit, address=address, values=values, time=time.monotonic())
 
     def bits() -> list[SimData]:
         return [SimData(0, values=[False] * SIZE, datatype=DataType.BITS)]
@@ -64,7 +50,7 @@ def make_device(unit: int, trace: bool) -> SimDevice:
     def registers() -> list[SimData]:
         return [SimData(0, count=SIZE, values=0, datatype=DataType.REGISTERS)]
 
-    return SimDevice(unit, (bits(), bits(), registers(), registers()), action=watch)
+    return SimDevice(unit, (bits(), bits(), registers(), registers()))
 
 
 def null_modem() -> tuple[str, str]:
@@ -102,19 +88,17 @@ async def main() -> None:
     parser.add_argument("--port", type=int, default=0, help="the TCP port (default: a free one)")
     parser.add_argument("--rtu", action="store_true", help="speak RTU on a pseudo-terminal")
     parser.add_argument("--units", type=int, nargs="+", default=[0], help="the unit ids (default: any)")
-    parser.add_argument("--trace", action="store_true", help="print writes and connections")
     args = parser.parse_args()
     logging.disable(logging.CRITICAL)
 
-    devices = [make_device(unit, args.trace) for unit in args.units]
-    connected = (lambda up: say(connected=up, time=time.monotonic())) if args.trace else None
+    devices = [make_device(unit) for unit in args.units]
     server: Server
     if args.rtu:
         ours, place = null_modem()
         server = ModbusSerialServer(devices, port=ours, baudrate=115200, ignore_missing_devices=True)
         await server.serve_forever(background=True)
     else:
-        server = ModbusTcpServer(devices, address=("127.0.0.1", args.port), trace_connect=connected)
+        server = ModbusTcpServer(devices, address=("127.0.0.1", args.port))
         await server.serve_forever(background=True)
         assert isinstance(server.transport, asyncio.Server)
         place = f"127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"

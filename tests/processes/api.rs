@@ -3,11 +3,10 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
-use std::time::Duration;
 
 use imc_hmi::{Client, ClientError};
 use imc_replica::{Happening, State};
-use imc_rig::{Peer, Rig, wait};
+use imc_rig::{PATIENCE, Peer, Rig, wait};
 use reqwest::blocking::RequestBuilder;
 use serde_json::{Value, json};
 
@@ -80,7 +79,7 @@ fn every_route_of_the_openapi_document_exists_and_takes_the_role_that_it_states(
 #[test]
 fn a_secured_node_answers_no_plain_request_and_no_token_or_authority_of_another_machine() {
     let rig = relay().secured().running();
-    assert!(rig.command("certs").env("IMC_CERTS", "foreign").output().unwrap().status.success());
+    certify_another_machine(&rig);
     let base = url(&rig, "plc-a");
     let client = |authority: &str, token: &str| {
         let token = fs::read_to_string(rig.path(token).join("token")).unwrap();
@@ -157,7 +156,7 @@ fn a_start_that_waited_for_a_frozen_node_does_not_move_the_machine_when_it_thaws
     rig.thaw("plc-a");
 
     let mut answer = String::new();
-    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
     stream.read_to_string(&mut answer).unwrap();
     assert!(answer.contains("503") && answer.contains("has just been frozen"), "{answer}");
     assert_eq!(rig.all_live().state, State::Stopped);

@@ -3,7 +3,7 @@
 use std::fs;
 
 use imc_replica::{OrderState, State};
-use imc_rig::{Rig, wait};
+use imc_rig::{Rig, until, wait};
 use serde_json::json;
 
 use crate::machines::*;
@@ -14,28 +14,36 @@ fn all_six_cylinders_are_swapped_in_mid_stroke_with_no_glitch() {
     let rig = pick_and_place_with_strokes_of("400ms").running();
     // A shadow run has every node compile the package beforehand.
     rig.imc("swap h1 demo/cylinder@2 --shadow");
-    let orders: Vec<_> = (0..2).map(|_| rig.order("picker", "pick", json!({ "x": 4, "y": 6 }))).collect();
+    let pick = || rig.order("picker", "pick", json!({ "x": 4, "y": 6 }));
+    let mut orders = vec![pick(), pick()];
     let mut left = vec!["h1", "v1", "h2", "v2", "h3", "v3"];
     while !left.is_empty() {
         let moving =
             |cylinder: &&str| rig.plant().report().unwrap().models[*cylinder].status.to_value()["moving"] == true;
-        let cylinder = left.remove(imc_rig::until("a stroke", || left.iter().position(moving)));
+        let at = until("a stroke", || {
+            // On a busy computer the swaps outlast two picks.
+            if rig.client.order(orders.last().unwrap()).is_ok_and(|order| !order.state.is_open()) {
+                orders.push(pick());
+            }
+            left.iter().position(moving)
+        });
+        let cylinder = left.remove(at);
         rig.imc(&format!("swap {cylinder} demo/cylinder@2"));
     }
     orders.iter().for_each(|order| assert_done(&rig, order));
 
-    let status = rig.status();
+    let (status, picks) = (rig.status(), orders.len() as u64);
     assert_eq!(status.components.values().filter(|it| it.package == "demo/cylinder").count(), 6);
-    assert_eq!((status.totals.holds, status.totals.orders_done, delivered(&rig)), (0, 2, 2));
+    assert_eq!((status.totals.holds, status.totals.orders_done, delivered(&rig)), (0, picks, picks));
     assert_eq!(rig.plant().report().unwrap().damage, []);
-    assert_eq!(rises(&rig).into_values().collect::<Vec<_>>(), [2; 12]);
+    assert_eq!(rises(&rig).into_values().collect::<Vec<_>>(), [picks; 12]);
     assert_eq!(rig.text().matches("demo/cylinder@2").count(), 6);
 }
 
 const FOURTH: &str = r#"
 [components.h4]
 use = "std/cylinder@1"
-params = { stroke = 1, acting = "double", motion = "concurrent", timeout = "2s" }
+params = { stroke = 1, acting = "double", motion = "concurrent", timeout = "9s" }
 signals = { retracted = "rack.discrete.14", extended = "rack.discrete.15", extend = "rack.coil.14", retract = "rack.coil.15" }
 
 [components.v1]"#;

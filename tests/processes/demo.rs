@@ -35,9 +35,10 @@ fn the_assembly_line_demo_makes_its_four_products() {
 fn every_other_example_survives_its_demo() {
     let listed = relay().imc("demo --list");
     let examples = listed.lines().skip(1).filter_map(|line| line.split(' ').next());
-    examples
-        .filter(|name| !["pick-and-place", "relay", "assembly-line", "lighting", "rehab-arm"].contains(name))
-        .for_each(|name| println!("{}", show(name)));
+    let tested = ["pick-and-place", "relay", "assembly-line", "lighting", "rehab-arm"];
+    let others: Vec<_> = examples.filter(|name| !tested.contains(name)).collect();
+    assert!(!others.is_empty(), "{listed}");
+    others.into_iter().for_each(|name| println!("{}", show(name)));
 }
 
 #[test]
@@ -45,7 +46,7 @@ fn a_demo_that_stays_ends_on_ctrl_c_and_leaves_nothing_behind() {
     let rig = relay();
     let demo = rig.background("demo", rig.command("demo relay --stay"));
     wait("the demo to stay", || rig.log("demo").contains("imc status -m "));
-    let file = rig.log("demo").split("imc status -m ").nth(1).unwrap().trim().to_owned();
+    let file = rig.log("demo").split("imc status -m ").nth(1).unwrap().lines().next().unwrap().to_owned();
     assert_eq!(rig.json(&format!("status -m {file}"))["state"], "execute");
     let children = demo.children();
     assert_eq!(children.len(), 4);

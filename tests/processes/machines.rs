@@ -1,8 +1,8 @@
-//! The two reference machines, and how to tell from the plant that they worked.
+//! The two reference machines, what several tests do to them, and how to tell from the plant that they worked.
 
 use std::collections::BTreeMap;
 
-use imc_contract::Name;
+use imc_contract::{Name, Value};
 use imc_replica::{Command, OrderState, State, Status};
 use imc_rig::{Rig, patient, until, wait};
 use imc_sim::Action;
@@ -35,6 +35,12 @@ pub(crate) fn pick_and_place_with_strokes_of(travel: &str) -> Rig {
 
 pub(crate) fn relay() -> Rig {
     rig(&patient(RELAY))
+}
+
+/// Lets a node be silent for this long before the others take it for lost.
+pub(crate) fn suspecting_after(silence: &str, rig: Rig) -> Rig {
+    rig.edit("[timing]", &format!("[timing]\nsuspect = \"{silence}\""));
+    rig
 }
 
 pub(crate) fn other_controller(than: &str) -> &'static str {
@@ -130,4 +136,28 @@ pub(crate) fn press(rig: &Rig, count: u64) {
     let shown = || rig.plant().report().unwrap().models["lamp"].status.to_value()["count"].as_u64();
     assert_eq!(until("the count", || shown().filter(|shown| *shown >= count)), count);
     switch(rig, false);
+}
+
+/// Holds the first discrete input at a value, for a component that has no model to drive it.
+pub(crate) fn set_input(rig: &Rig, on: bool) {
+    rig.plant().act(&Action::Set { signal: "rack.discrete.0".into(), value: Some(Value::Bool(on)) }).unwrap();
+}
+
+#[track_caller]
+pub(crate) fn wait_for_register(rig: &Rig, number: u32, value: i64) {
+    let address = format!("rack.holding.{number}");
+    let holds = || rig.plant().report().unwrap().signals[address.as_str()].value == Value::Integer(value);
+    wait(&format!("{address} to be {value}"), holds);
+}
+
+/// Starts every node that is down, and checks that the machine waits for a start.
+#[track_caller]
+pub(crate) fn restart_held(rig: &mut Rig) {
+    rig.spawn_all();
+    assert_eq!(rig.until("the machine to be ready", |status| status.ready).state, State::Held);
+}
+
+/// Makes a second authority for the same machine file, in `foreign`.
+pub(crate) fn certify_another_machine(rig: &Rig) {
+    assert!(rig.command("certs").env("IMC_CERTS", "foreign").output().unwrap().status.success());
 }

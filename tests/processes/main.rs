@@ -13,6 +13,7 @@ mod failover;
 mod machines;
 mod network;
 mod owners;
+mod packages;
 mod page;
 mod recovery;
 mod reference;

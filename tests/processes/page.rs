@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 
 use imc_replica::State;
-use imc_rig::{Peer, Rig, wait};
+use imc_rig::{Peer, Rig, until, wait};
 use imc_specimens::Specimen;
 use serde_json::{Value, json};
 
@@ -52,8 +52,7 @@ impl Browser {
 
 /// A browser that starts on a small computer stalls the nodes, which must not take each other for lost.
 fn unhurried(rig: Rig) -> Rig {
-    rig.edit("[timing]\n", "[timing]\nsuspect = \"1s\"\n");
-    rig
+    suspecting_after("1s", rig)
 }
 
 /// How far the rod of `h1` is drawn from its place at rest.
@@ -70,7 +69,7 @@ fn an_operator_orders_watches_loses_the_serving_node_swaps_and_acknowledges() {
     let mut page = Browser::at(&url(&rig, "plc-a"));
     page.press("Start");
     page.see(".state.execute");
-    assert_eq!(page.run(ROD), 0);
+    assert_eq!(until("the picture", || Some(page.run(ROD)).filter(|place| !place.is_null())), 0);
     page.run(&format!("void setInterval(() => window.reach = Math.max(window.reach ?? 0, {ROD} ?? 0), 20)"));
 
     // By keyboard alone.
@@ -150,12 +149,10 @@ fn markup_stays_text_a_picture_stays_a_picture_and_another_site_cannot_command()
     let skill = json!({ "name": MARKUP, "doc": MARKUP, "args": [{ "name": "<b>note", "type": "text" }] });
     let package =
         Specimen::Panics(MARKUP).wasm_described(|it| (it["picture"], it["skills"]) = (json!(picture), json!([skill])));
-    let mut rig = unhurried(relay());
+    let rig = unhurried(relay());
     fs::write(rig.path("hostile.wasm"), package).unwrap();
     rig.edit("std/relay@1", "hostile.wasm");
-    rig.spawn_plant();
-    rig.spawn_all();
-    rig.start();
+    let rig = rig.running();
 
     let base = url(&rig, "plc-a");
     let mut page = Browser::at(&base);
@@ -169,9 +166,7 @@ fn markup_stays_text_a_picture_stays_a_picture_and_another_site_cannot_command()
         page.run(&format!("{drawn}.find((it) => it.localName == 'rect').getAttributeNames()")),
         json!(["width", "height", "rx", "stroke"])
     );
-    rig.plant()
-        .act(&imc_sim::Action::Set { signal: "lamp.in".into(), value: Some(imc_contract::Value::Bool(true)) })
-        .unwrap();
+    set_input(&rig, true);
     for view in ["alarms", "orders", "history"] {
         page.view(view);
         assert!(page.see("main td:has-text('<img src=x')").as_str().unwrap().contains(MARKUP), "{view}");

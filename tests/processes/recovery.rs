@@ -3,7 +3,6 @@
 use std::fs;
 use std::time::Duration;
 
-use imc_replica::State;
 use imc_rig::{Rig, patient, wait};
 
 use crate::machines::*;
@@ -31,12 +30,6 @@ fn is_set_aside(rig: &Rig, node: &str) -> bool {
 
 fn wipe(rig: &Rig, nodes: &[&str]) {
     nodes.iter().for_each(|node| fs::remove_dir_all(rig.path(format!("data/{node}"))).unwrap());
-}
-
-#[track_caller]
-fn restart_held(rig: &mut Rig) {
-    rig.spawn_all();
-    assert_eq!(rig.until("the machine to be ready", |status| status.ready).state, State::Held);
 }
 
 #[test]

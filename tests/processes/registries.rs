@@ -89,12 +89,10 @@ fn runs_without(mut rig: Rig, server: Process, version: &str) {
     assert_eq!((&lamp["package"], &lamp["version"]), (&json!("acme/relay"), &json!(version)));
     let count_to = |rig: &Rig, count: i64| {
         for on in [true, false] {
-            let value = Some(imc_contract::Value::Bool(on));
-            rig.plant().act(&imc_sim::Action::Set { signal: "rack.discrete.0".into(), value }).unwrap();
+            set_input(rig, on);
             wait("the lamp to follow", || is_on(rig, "rack.coil.0") == on);
         }
-        let shown = || rig.plant().report().unwrap().signals["rack.holding.0"].value.clone();
-        wait("the count", || shown() == imc_contract::Value::Integer(count));
+        wait_for_register(rig, 0, count);
     };
     count_to(&rig, 1);
     let first = owner(&rig.status(), "lamp").to_owned();

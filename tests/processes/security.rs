@@ -39,11 +39,6 @@ fn subscribe(session: &Session, keys: &'static str) -> Receiver<(String, Vec<u8>
     samples
 }
 
-/// Makes a second authority for the same machine file, in `foreign`.
-fn certify_another_machine(rig: &Rig) {
-    assert!(rig.command("certs").env("IMC_CERTS", "foreign").output().unwrap().status.success());
-}
-
 #[test]
 fn a_client_with_no_certificate_or_another_machines_cannot_connect_and_a_watcher_can_only_watch() {
     let rig = relay().secured().running();

@@ -11,10 +11,8 @@ use crate::machines::*;
 
 #[test]
 fn a_controller_that_is_stopped_in_mid_stroke_hands_over_without_a_failover() {
-    let mut rig = pick_and_place();
     // Nor may a stall of the computer cause one.
-    rig.edit("[timing]", "[timing]\nsuspect = \"500ms\"");
-    rig = rig.running();
+    let mut rig = suspecting_after("500ms", pick_and_place()).running();
     let order = pick_until_stroke_of(&rig, "plc-a");
     assert!(rig.terminate("plc-a").success());
     assert_done(&rig, &order);

@@ -214,31 +214,3 @@ fn a_recording_that_spans_a_failover_and_a_swap_replays_identically() {
     assert!(rig.imc("replay during.imcrec").contains("replayed identically"));
     rig.imc("replay after.imcrec --with h3=demo/cylinder@2");
 }
-
-const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/compat/0.1/relay.imcrec");
-
-#[test]
-fn a_recording_of_the_first_release_replays_and_shows_where_another_package_differs() {
-    let rig = relay();
-    let sample = fs::read(SAMPLE).unwrap();
-    fs::write(rig.path("sample"), &sample).unwrap();
-    let replay = rig.json("replay sample");
-    assert_eq!(["failovers", "swaps", "difference"].map(|key| &replay[key]), [&json!(1), &json!(1), &Value::Null]);
-
-    fs::write(rig.path("other.wasm"), Specimen::TrapsOnTenthEvent.wasm()).unwrap();
-    let other = rig.attempt("replay sample --with lamp=other.wasm");
-    assert!(other.code == Some(1) && other.stdout.contains("`lamp` differs at"), "{other:?}");
-    rig.refused("replay sample --with lmap=other.wasm", &["no step of `lmap`", "lamp"]);
-
-    let with = |at: usize| [&sample[..at], &[sample[at] + 1], &sample[at + 1..]].concat();
-    let cases = [
-        (sample[..999].to_vec(), "cut short"),
-        (with(20), "damaged"),
-        (with(14), "upgrade imc"),
-        (vec![], "not a recording"),
-    ];
-    for (bytes, words) in cases {
-        fs::write(rig.path("spoilt"), bytes).unwrap();
-        rig.refused("replay spoilt", &["spoilt", words]);
-    }
-}

@@ -43,10 +43,8 @@ fn the_python_client_follows_an_order() {
 #[test]
 #[ignore = "needs eclipse-zenoh: run make test"]
 fn frozen_watchers_with_full_connections_cost_the_machine_nothing() {
-    let rig = pick_and_place();
     // Longer than a stall of the computer, and far shorter than zenoh would wait for a watcher.
-    rig.edit("[timing]", "[timing]\nsuspect = \"500ms\"");
-    let rig = rig.running();
+    let rig = suspecting_after("500ms", pick_and_place()).running();
     let watchers: Vec<_> = NODES.repeat(2).into_iter().map(|node| watch(&rig, node)).collect();
     watchers.iter().for_each(|watcher| watcher.process.signal(Signal::SIGSTOP));
     let handles = rig.process("rtu").usage().handles;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use imc_contract::Name;
 use imc_machine::{Definition, Use};
-use imc_replica::{Change, Command, Image, OrderState};
+use imc_replica::{Change, Command, Image, OrderState, State};
 use imc_sim::{Action, Cluster, Options, with_variant};
 use imc_tests::{find, load, sandbox};
 use serde_json::{Value, json};
@@ -88,8 +88,16 @@ impl Bench {
         Command::Change(Change { base, definition, when_idle: false, probation: ms(100), shadow: false })
     }
 
-    pub(crate) fn node_names(&self) -> Vec<Name> {
-        self.nodes().cloned().collect()
+    /// Cuts the power of every node at once, and starts the machine again, which must have come back held.
+    #[track_caller]
+    pub(crate) fn come_through_a_power_cut(&mut self) {
+        let nodes: Vec<Name> = self.nodes().cloned().collect();
+        for step in [Cluster::power_off, Cluster::restart] {
+            nodes.iter().for_each(|node| step(self, node).unwrap());
+        }
+        self.until("it is back", is_whole);
+        assert_eq!(self.committed().state(), State::Held);
+        self.command(START).unwrap();
     }
 }
 

@@ -1,9 +1,9 @@
 //! Applying a changed machine file, and replacing a node.
 
-use imc_replica::{ChangeState, RefusalKind, State};
+use imc_replica::{ChangeState, RefusalKind};
 use imc_sim::Options;
 
-use crate::bench::{Bench, START, is_whole, machine};
+use crate::bench::{Bench, machine, ms};
 use crate::script::{PICK_AND_PLACE, RELAY, TWO_RACKS, on};
 
 #[test]
@@ -82,7 +82,7 @@ fn of_two_changes_at_once_one_wins_and_the_other_is_told() {
     assert_eq!(bench.answer(lost[0].0).unwrap().as_ref().unwrap_err().kind, RefusalKind::Conflict);
     for _ in 0..10 {
         bench.tend("lamp", "toggle");
-        bench.run_for(crate::bench::ms(10));
+        bench.run_for(ms(10));
     }
     assert_eq!((bench.committed().revision(), &bench.saw("lamp")["count"]), (2, &(5 % won[0].1).into()));
 }
@@ -94,12 +94,7 @@ fn the_running_definition_wins_over_an_older_file() {
     let command = bench.change_to(&new);
     bench.command(command).unwrap();
     bench.until("it is in force", |cluster| cluster.image().unwrap().revision() == 2);
-    for step in [imc_sim::Cluster::power_off, imc_sim::Cluster::restart] {
-        bench.node_names().iter().for_each(|node| step(&mut bench, node).unwrap());
-    }
-    bench.until("it is back", is_whole);
-    assert_eq!(bench.committed().state(), State::Held);
-    bench.command(START).unwrap();
+    bench.come_through_a_power_cut();
     bench.pick("far", 5, 1);
     bench.finish("far");
     assert_eq!(bench.saw("picker")["last"], serde_json::json!([5, 1]));

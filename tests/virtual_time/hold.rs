@@ -1,11 +1,11 @@
 //! Guarantee 3: when nothing can be committed or run, outputs go safe and stay so until a start.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use imc_replica::{Command, State};
+use imc_replica::State;
 use imc_sim::{Cluster, Options};
 
+use crate::bench::{START, machine};
 use crate::script::{PICK_AND_PLACE, RELAY, on};
 
 const LIT: &str = "tend lamp press\n until plant.lamp.lit == true\n";
@@ -112,12 +112,11 @@ fn an_idle_machine_neither_migrates_nor_trips() {
 
 #[test]
 fn a_start_that_waited_in_a_frozen_node_is_given_up() {
-    let machine = Arc::new(imc_tests::load(include_str!("../../examples/relay/machine.toml")).unwrap());
-    let mut cluster = Cluster::new(machine, imc_tests::sandbox(), Options::seeded(1)).unwrap();
+    let mut cluster = Cluster::new(machine(RELAY, ""), imc_tests::sandbox(), Options::seeded(1)).unwrap();
     cluster.run_for(Duration::from_secs(3));
     assert!(cluster.status().is_some_and(|status| status.ready && status.leader.unwrap() != "plc-b"));
     cluster.isolate("plc-b").unwrap();
-    let ticket = cluster.submit("plc-b", Command::Start { manual: false }).unwrap();
+    let ticket = cluster.submit("plc-b", START).unwrap();
     cluster.run_for(Duration::from_millis(5));
     cluster.freeze("plc-b").unwrap();
     cluster.run_for(Duration::from_secs(10));

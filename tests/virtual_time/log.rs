@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use imc_contract::Value;
 use imc_replica::{Command, Recording, State, replay};
-use imc_sim::{Action, Cluster, Options, Weather};
+use imc_sim::{Action, Options, Weather};
 use imc_tests::sandbox;
 
 use crate::bench::{Bench, START, is_whole, machine, ms, swapped};
@@ -105,12 +105,7 @@ fn an_accepted_order_survives_a_power_cut_of_every_node_at_that_instant() {
         let mut bench = Bench::started(&machine(PICK_AND_PLACE, ""), Options::seeded(seed));
         bench.set_weather(Weather { sync: ms(1)..ms(20), ..Weather::default() });
         bench.pick("one", 1, 1);
-        for step in [Cluster::power_off, Cluster::restart] {
-            bench.node_names().iter().for_each(|node| step(&mut bench, node).unwrap());
-        }
-        bench.until("it is back", is_whole);
-        assert_eq!(bench.committed().state(), State::Held);
-        bench.command(START).unwrap();
+        bench.come_through_a_power_cut();
         bench.finish("one");
         assert_eq!(bench.saw("picker")["delivered"], 1);
     }

@@ -1,4 +1,4 @@
-//! Whole machines in virtual time, judged by what their plants saw.
+//! Whole machines in virtual time, judged by what their plants saw. `plant_process` alone runs in real time.
 
 mod bench;
 mod changes;

@@ -1,12 +1,13 @@
 //! How far the rehab arm strays from its profile, with and without a failover.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use imc_replica::{Command, OrderState, State};
-use imc_sim::{Cluster, Options, in_parallel, with_variant};
-use imc_tests::{load, sandbox};
+use imc_sim::{Cluster, Options, in_parallel};
+use imc_tests::sandbox;
 use serde_json::{Value, json};
+
+use crate::bench::{START, machine};
 
 const MACHINE: &str = include_str!("../../examples/rehab-arm/machine.toml");
 const ONE_NODE: &str = "remove = ['nodes.plc-b', 'nodes.rtu']\nio.rack.nodes = ['plc-a']";
@@ -42,10 +43,9 @@ fn finish(cluster: &mut Cluster, id: &str) {
 
 /// The greatest distance between the plant's slide and the trapezoid, if its controller is lost at this part of the move.
 fn worst_error(variant: &str, lose: Loss, at: f64, seed: u64) -> f64 {
-    let definition = Arc::new(load(&with_variant(MACHINE, variant).unwrap()).unwrap());
-    let mut cluster = Cluster::new(definition, sandbox(), Options::seeded(seed)).unwrap();
+    let mut cluster = Cluster::new(machine(MACHINE, variant), sandbox(), Options::seeded(seed)).unwrap();
     assert!(cluster.run_until(PATIENCE, |cluster| cluster.status().is_some_and(|status| status.ready)));
-    cluster.command(Command::Start { manual: false }).unwrap();
+    cluster.command(START).unwrap();
     order(&mut cluster, "home", json!({}));
     finish(&mut cluster, "home");
     cluster.run_for(Duration::from_millis(500));

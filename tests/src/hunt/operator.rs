@@ -68,7 +68,7 @@ impl Hunt<'_> {
         (0..self.operator.orders.len()).try_for_each(|at| self.follow_order(at))
     }
 
-    pub(super) fn place_order(&mut self) {
+    fn place_order(&mut self) {
         let (jobs, number) = (&self.subject.work.orders, self.operator.orders.len());
         let Some(job) = jobs.get(number % jobs.len().max(1)).cloned() else { return };
         let (id, expected) = (Name::from(format!("o{number}")), job.expect.unwrap_or(OrderState::Done));

@@ -21,8 +21,8 @@ impl Hunt<'_> {
         if totals.holds > 0 && !self.storm.may_hold {
             return Err("the machine was held, though it never lacked more than one controller".to_owned());
         }
-        let seconds = (self.cluster.now() - Default::default()).as_millis() as u64;
-        let seen = [("virtual ms", seconds), ("steps", totals.steps), ("orders done", totals.orders_done)];
+        let millis = (self.cluster.now() - Default::default()).as_millis() as u64;
+        let seen = [("virtual ms", millis), ("steps", totals.steps), ("orders done", totals.orders_done)];
         let more =
             [("failovers", totals.failovers), ("holds", totals.holds), ("changes in force", image.revision() - 1)];
         for (what, times) in seen.into_iter().chain(more) {
