@@ -338,6 +338,11 @@ impl Drop for Rig {
         if !std::thread::panicking() {
             return;
         }
+        for (name, node) in &mut self.nodes {
+            if let Ok(Some(end)) = node.child.try_wait() {
+                eprintln!("---- {name} had ended, with {end}");
+            }
+        }
         let files = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
         for name in files.filter_map(|file| Some(file.to_str()?.strip_suffix(".log")?.to_owned())) {
             let log = self.log(&name);

@@ -28,6 +28,11 @@ impl Keys {
         self.key(format_args!("@node/{}/log/{}", chunk(from), chunk(to)))
     }
 
+    /// Packets to a node. It must be a pattern: see [`closings`](super::closings).
+    pub(super) fn logs_to(&self, to: &str) -> KeyExpr<'static> {
+        self.key(format_args!("@node/*/log/{}", chunk(to)))
+    }
+
     pub(super) fn roster(&self, of: &str) -> KeyExpr<'static> {
         self.key(format_args!("@node/{}/roster", chunk(of)))
     }
@@ -70,6 +75,16 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_node_subscribes_to_patterns_and_never_to_the_key_of_a_put() {
+        let keys = Keys::new("m".into());
+        let rosters = KeyExpr::try_from(ANY_ROSTER).unwrap();
+        for (pattern, key) in [(keys.logs_to("b"), keys.log("a", "b")), (rosters, keys.roster("a"))] {
+            assert!(pattern.includes(&key) && !pattern.starts_with(key.as_str()), "{pattern}");
+        }
+        assert!(!keys.logs_to("c").intersects(&keys.log("a", "b")));
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]

@@ -9,6 +9,7 @@
 //! - A node is added or removed by opening or closing one session, and the others never notice.
 
 mod address;
+mod closings;
 mod keys;
 mod outbox;
 mod peers;

@@ -30,6 +30,10 @@ const PATIENCE: Duration = Duration::from_secs(3);
 /// How long a node that is no longer wanted is still heard: its vote may be needed to remove it.
 const FAREWELL: Duration = Duration::from_secs(5);
 
+/// Rosters that a node may miss before it is dialled on a new session. zenoh redials by itself, but it
+/// begins to while it is still closing the old connection, and can close the new one with it for good.
+const MOST_MISSED: u32 = 10;
+
 /// Inputs that may wait for the control thread. Beyond this packets are dropped, as a network might.
 const BACKLOG: usize = 8192;
 
@@ -70,6 +74,8 @@ struct Link {
     quiet_since: Option<Instant>,
     last_wanted: Instant,
     roster: Option<Roster>,
+    /// Rosters that have not come since the last news of it; none if this session has had no connection.
+    missed: Option<u32>,
     complained: bool,
 }
 
@@ -105,6 +111,7 @@ impl Peers {
                 next_roster = Instant::now() + ROSTER_PERIOD;
                 pulse.count += 1;
                 self.announce(pulse, members, &links);
+                self.redial_the_silent(&mut links, &events)?;
                 // A thread takes its name a moment after its connection is reported. A failure was logged then.
                 let _ = self.realtime.map(os::make_realtime);
             }
@@ -117,10 +124,12 @@ impl Peers {
                     if let Some(link) = links.get_mut(&place) {
                         tracing::info!(peer = %place.0, address = place.1, "{}", if up { "connected" } else { "disconnected" });
                         (link.up, link.quiet_since, link.roster) = (up, (!up).then(Instant::now), None);
+                        link.missed = Some(0);
                     }
                 }
                 Ok(Event::Roster(place, roster)) => {
                     if let Some(link) = links.get_mut(&place) {
+                        link.missed = Some(0);
                         self.heard(&place, link, *roster, &mut rivals)?;
                     }
                 }
@@ -166,6 +175,7 @@ impl Peers {
                     quiet_since: Some(now),
                     last_wanted: now,
                     roster: None,
+                    missed: None,
                     complained: false,
                 };
                 links.insert(place, link);
@@ -187,6 +197,18 @@ impl Peers {
         let up = links.iter().filter(|(_, link)| link.up);
         *lock(&self.connected) =
             up.filter_map(|((name, _), link)| Some((name.clone(), link.session.clone()?))).collect();
+        Ok(())
+    }
+
+    /// Once in each silence: a new session keeps dialling until it connects.
+    fn redial_the_silent(&self, links: &mut BTreeMap<Place, Link>, events: &flume::Sender<Event>) -> Result<(), Error> {
+        for (place, link) in links {
+            link.missed = link.missed.map(|missed| missed + 1);
+            if link.missed.take_if(|missed| *missed > MOST_MISSED).is_some() {
+                link.session.take().inspect(|session| drop(session.close().wait()));
+                (link.session, link.up) = (self.dial(place, events)?, false);
+            }
+        }
         Ok(())
     }
 
@@ -228,7 +250,7 @@ impl Peers {
             let _ = news.send(Event::Link(at.clone(), up));
         };
         let declare = || {
-            session.declare_subscriber(self.keys.log(peer, &self.name)).callback(on_packet).background().wait()?;
+            session.declare_subscriber(self.keys.logs_to(&self.name)).callback(on_packet).background().wait()?;
             session.declare_subscriber(ANY_ROSTER).callback(on_roster).background().wait()?;
             session.info().link_events_listener().history(true).callback(on_link).background().wait()
         };

@@ -19,6 +19,7 @@ use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
 use super::Keys;
+use super::closings::Closings;
 use crate::{Error, Handle};
 
 /// The least time between two samples of the status.
@@ -56,12 +57,14 @@ pub(crate) async fn serve_watchers(session: Session, keys: Keys, node: Handle) -
         }
         Ok(())
     };
-    let mut publisher = Publisher { session: &session, keys: &keys, shown: HashMap::new() };
+    let closings = Closings::of(&session)?;
+    let mut publisher = Publisher { session: &session, closings, keys: &keys, shown: HashMap::new() };
     tokio::try_join!(publisher.run(&node), answering).map(drop)
 }
 
 struct Publisher<'a> {
     session: &'a Session,
+    closings: Arc<Closings>,
     keys: &'a Keys,
     /// What was last published of each signal.
     shown: HashMap<Name, (Option<Value>, Quality)>,
@@ -132,7 +135,9 @@ impl Publisher<'_> {
 
     fn put(&self, key: KeyExpr<'_>, value: &impl Serialize) {
         let put = self.session.put(key, json(value)).encoding(Encoding::APPLICATION_JSON);
-        let _ = put.priority(Priority::DataLow).congestion_control(CongestionControl::Drop).wait();
+        let _ = self
+            .closings
+            .between(|| put.priority(Priority::DataLow).congestion_control(CongestionControl::Drop).wait());
     }
 }
 
