@@ -203,6 +203,7 @@ fn a_recording_that_spans_a_failover_and_a_swap_replays_identically() {
     rig.imc("swap h1 demo/cylinder@2");
     assert_done(&rig, &order);
     assert_done(&rig, &order_pick(&rig));
+    rig.refused("record machine.toml", &["exists and is no recording"]);
     rig.imc("record after.imcrec");
     assert!(recording.ended().success(), "{}", rig.log("record"));
     let steps = rig.status().totals.steps;

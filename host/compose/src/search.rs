@@ -326,7 +326,7 @@ impl Rounds {
     fn any(&self, targets: &[Vec<Amount>; 2], work: u64) -> Result<Tally, String> {
         let mut tally = Tally::default();
         for pool in &self.pools {
-            let Some(horizontal) = pool.axes[0].best(ENDLESS, &mut Work(work)) else { continue };
+            let Some(horizontal) = pool.axes[0].best(self.most, &mut Work(work)) else { continue };
             let mut left = pool.parts.clone();
             horizontal.items.iter().for_each(|(at, quantity)| left[*at].stock -= quantity);
             let vertical = Axis::new(&targets[1], &left)?.best(self.most - horizontal.price, &mut Work(work));

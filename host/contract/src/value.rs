@@ -72,7 +72,7 @@ impl Value {
         *self == Self::Bool(true)
     }
 
-    /// The value as a `kind`, where that loses nothing: `1` is `true`, and `2` is `2.0`.
+    /// The value as a `kind`, if it has an equal there: `1` is `true`, and `2` is `2.0`. Integers beyond 2⁵³ are rounded.
     pub fn convert(&self, kind: SignalType) -> Option<Self> {
         match (self, kind) {
             (Self::Real(real), _) if !real.is_finite() => None,

@@ -32,6 +32,11 @@ impl RecordingFile {
         [MAGIC, &[FORMAT], Digest::of(&body).hex().as_bytes(), &body].concat()
     }
 
+    /// Whether a file begins as a recording does.
+    pub fn is_one(bytes: &[u8]) -> bool {
+        bytes.starts_with(MAGIC)
+    }
+
     /// Reads a file. An error continues a sentence that names it.
     pub fn decode(bytes: &[u8]) -> Result<Self, String> {
         let damaged = || "is cut short or damaged".to_owned();

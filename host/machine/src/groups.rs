@@ -38,6 +38,8 @@ pub(crate) fn expand(root: At<'_>) -> Flat {
         if !components.contains_key(changes.key) {
             let problem = format!("there is no component `{}`", changes.key);
             root.problems.add_with(&changes.item.key, problem, || suggest(changes.key, "the components are", names));
+        } else if let Some(each) = changes.get("each") {
+            root.problems.add(&each.item.key, "an override cannot have `each`", "write one for each component");
         } else if changes.table().is_some() {
             overlay(&mut components[changes.key], changes.item, 2);
         }

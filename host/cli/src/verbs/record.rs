@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use anyhow::ensure;
 use imc_contract::parse_duration;
 use imc_hmi::{Client, RecordingFile};
 use serde_json::json;
@@ -30,6 +31,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(Args { output, duration, target }: Args) -> anyhow::Result<()> {
+    let old = if output.is_file() { files::read(&output)? } else { Vec::new() };
+    let path = output.display();
+    ensure!(old.is_empty() || RecordingFile::is_one(&old), "{path} exists and is no recording; choose another name");
     let client = target.connect()?;
     let mut file = client.recording(None)?;
     // A wrong path shows now, and not when the time is up.
@@ -46,12 +50,12 @@ pub(crate) fn run(Args { output, duration, target }: Args) -> anyhow::Result<()>
     if duration.is_some() {
         files::replace(&output, &bytes)?;
     }
-    outcome.map_err(|error| error.context(format!("{} holds the recording until it broke off", output.display())))?;
+    outcome.map_err(|error| error.context(format!("{path} holds the recording until it broke off")))?;
     for digest in file.missing() {
         output::note(&format!("warning: the node no longer has the package {digest}; a replay needs it"));
     }
     let report = json!({ "file": output, "bytes": bytes.len(), "packages": file.packages.len() });
-    target.format.print(&report, || format!("wrote {} ({} KiB)", output.display(), bytes.len().div_ceil(1024)))
+    target.format.print(&report, || format!("wrote {path} ({} KiB)", bytes.len().div_ceil(1024)))
 }
 
 /// Adds what has happened since. Packages are looked for after each change, as nothing else brings one.

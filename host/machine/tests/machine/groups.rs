@@ -107,6 +107,12 @@ fn an_override_changes_one_copy() {
 }
 
 #[test]
+fn each_in_an_override_is_refused() {
+    let errors = errors(format!("{BUILDING}[overrides.floor1-room2-light]\neach.n = [1, 2]"));
+    assert_eq!(errors, ["an override cannot have `each`"]);
+}
+
+#[test]
 fn ten_thousand_components_load_and_one_more_does_not() {
     let relay = "[components.'r${n}']
                  use = 'std/relay'
