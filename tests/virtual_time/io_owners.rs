@@ -53,13 +53,12 @@ fn an_owner_that_gave_up_holds_the_machine_though_its_output_was_ordered_off_and
 }
 
 #[test]
-fn an_owner_that_dies_over_a_heartbeat_after_it_turned_an_output_off_holds_nothing() {
+fn an_owner_that_dies_soon_after_it_turned_an_output_off_holds_nothing() {
     on(RELAY).with(SHARED).key("runs = 5").play(&format!(
         "{LIT} always state == execute
          tend lamp release
          until plant.lamp.lit == false
-         # It says so in its next turn, which is at most a heartbeat away.
-         wait 12ms
+         wait 5ms
          kill rtu
          until device.rack == {{ node = 'plc-b', ok = true }}
          wait 100ms"

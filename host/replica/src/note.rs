@@ -75,7 +75,10 @@ impl fmt::Display for Happening {
                     Reason::Restart => "resumed on",
                     Reason::Reconfigure => "was reconfigured on",
                 };
-                write!(f, "{component} {did} {node} in {:.1} ms", *outage_micros as f64 / 1e3)
+                match outage_micros {
+                    0 => write!(f, "{component} {did} {node}"),
+                    _ => write!(f, "{component} {did} {node} in {:.1} ms", *outage_micros as f64 / 1e3),
+                }
             }
             Self::Device { device, node } => write!(f, "{node} owns {device}"),
             Self::Order { order } => {

@@ -253,7 +253,7 @@ impl Replica {
         if let Life::Member(member) = &self.life
             && member.dissolved
         {
-            self.life = Life::Founding(Box::new(Founding::new(&mut self.cx, member.tip.afresh(false), false)));
+            self.life = Life::Founding(Box::new(Founding::new(&mut self.cx, member.tip().afresh(false), false)));
             // In the next cluster this is a new process, whose reports count from one.
             (self.cx.boot, self.joined, self.followed, self.saved) = (self.cx.random_id(), false, 0, None);
             (self.runner, self.reports) = Default::default();
@@ -273,7 +273,7 @@ impl Replica {
         let Life::Member(member) = &mut self.life else { return Duration::MAX };
         let cx = &mut self.cx;
         if self.stock.poll(now, &mut *self.runtime) {
-            self.runner.wake(member.tip.owned_by(&cx.node).cloned());
+            self.runner.wake(member.tip().owned_by(&cx.node).cloned());
         }
         member.advance(cx, now);
         let mut next = member.tick(cx, now);
@@ -292,8 +292,8 @@ impl Replica {
             if up && !member.is_congested() {
                 let mut bench = Bench { node: &cx.node, runtime: &mut *self.runtime, stock: &self.stock };
                 loop {
-                    self.runner.wake(member.tip.take_news().woken);
-                    let Some(op) = self.runner.next(&mut bench, &member.tip) else { break };
+                    self.runner.wake(member.take_woken());
+                    let Some(op) = self.runner.next(&mut bench, member.tip()) else { break };
                     if !member.is_leader() {
                         self.runner.sent(&op, now + timing.suspect / 2);
                     }
@@ -307,7 +307,7 @@ impl Replica {
             }
         }
         member.flush(cx);
-        self.runner.wake(member.tip.take_news().woken);
+        self.runner.wake(member.take_woken());
         member.advance(cx, now);
         next = next.min(member.next_due(now));
         if self.publish(now) { now } else { next.min(self.stock.next_poll()) }
@@ -321,7 +321,7 @@ impl Replica {
         let arrived = member.is_leader() || member.image.index > self.followed;
         if let Some((index, since)) = &mut self.timed
             && arrived
-            && *index.get_or_insert(member.tip.index) <= member.image.index
+            && *index.get_or_insert(member.last_index()) <= member.image.index
         {
             cx.out.push_back(Output::Committed(now.saturating_sub(*since)));
             self.timed = None;
@@ -330,8 +330,12 @@ impl Replica {
             return member.dissolved;
         }
         let news = member.image.take_news();
+        let retipped = member.review_tip(&cx.node, &news);
+        if retipped {
+            self.runner.wake_all();
+        }
         let image = &member.image;
-        self.guard.lock().follow(now, image, cx.boot, &news);
+        let has_reports = self.guard.lock().follow(now, image, cx.boot, &news);
         let known = image.nodes.get(&cx.node).map(|node| node.boot == cx.boot);
         if std::mem::replace(&mut self.joined, known == Some(true)) && known == Some(false) {
             cx.out.push_back(Output::Fatal(format!("another process is now running as the node `{}`", cx.node)));
@@ -345,7 +349,7 @@ impl Replica {
         }
         cx.out.extend(news.notes.into_iter().map(Output::Note));
         self.save(now, false);
-        news.redefined || news.regranted
+        news.redefined || news.regranted || retipped || has_reports
     }
 
     /// With no log on disk, saves the image now and then, to found the machine on after a power cut.

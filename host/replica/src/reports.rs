@@ -35,7 +35,7 @@ struct Sent(Option<(u64, Duration)>);
 impl Sent {
     /// Whether to propose something that is `wanted`, because it has not been or seems to be lost.
     fn is_due(&mut self, wanted: bool, now: Duration, member: &Member) -> bool {
-        let patience = member.tip.definition.timing.heartbeat;
+        let patience = member.tip().definition.timing.heartbeat;
         let due = wanted && self.0.is_none_or(|(term, at)| term != member.term() || now >= at + patience);
         if due || !wanted {
             self.0 = due.then(|| (member.term(), now));
@@ -55,7 +55,7 @@ struct Trial {
 impl Reports {
     /// Joins, if the tip does not have this process up, and tells whether it has.
     pub(crate) fn join(&mut self, cx: &Context, now: Duration, member: &mut Member) -> bool {
-        let state = |member: &Member| member.tip.nodes.get(&cx.node).map(|node| (node.boot, node.up));
+        let state = |member: &Member| member.tip().nodes.get(&cx.node).map(|node| (node.boot, node.up));
         if let Some((replaces, up)) = state(member)
             && self.join.is_due(!up || replaces != cx.boot, now, member)
         {
@@ -66,7 +66,7 @@ impl Reports {
 
     /// Returns whether there was anything to report.
     pub(crate) fn io(&mut self, cx: &Context, now: Duration, member: &mut Member, guard: &Guard) -> bool {
-        let Some(known) = member.tip.nodes.get(&cx.node).filter(|node| node.boot == cx.boot).map(|it| it.reported)
+        let Some(known) = member.tip().nodes.get(&cx.node).filter(|node| node.boot == cx.boot).map(|it| it.reported)
         else {
             return false;
         };
@@ -96,7 +96,7 @@ impl Reports {
         stock: &Stock,
         runtime: &mut dyn Runtime,
     ) -> bool {
-        let Some(state) = member.tip.nodes.get(&cx.node) else { return false };
+        let Some(state) = member.tip().nodes.get(&cx.node) else { return false };
         let (node, undrained) = (|| cx.node.clone(), !state.drained);
         if self.prepared.is_due(state.prepared != stock.ready || state.refused != stock.refused, now, member) {
             member.propose(
@@ -109,7 +109,8 @@ impl Reports {
         }
         // The stock follows the committed image, so a change is tried once that has it too.
         let committed = member.image.staged.as_ref().map(|staged| staged.id);
-        let staged = member.tip.staged.as_ref().filter(|it| Some(it.id) == committed && !it.checked.contains(&cx.node));
+        let staged =
+            member.tip().staged.as_ref().filter(|it| Some(it.id) == committed && !it.checked.contains(&cx.node));
         let Some(staged) = staged else {
             (self.trial, self.checked) = (None, Sent::default());
             return false;
@@ -117,7 +118,7 @@ impl Reports {
         self.trial.take_if(|trial| trial.change != staged.id);
         let trial = self.trial.get_or_insert(Trial { change: staged.id, tried: 0, verdict: Ok(Vec::new()) });
         let before = trial.tried;
-        if !trial.proceed(&cx.node, &member.tip, staged, stock, runtime) {
+        if !trial.proceed(&cx.node, member.tip(), staged, stock, runtime) {
             return trial.tried > before;
         }
         if self.checked.is_due(true, now, member) {

@@ -76,17 +76,17 @@ impl Requests {
         let mut blocked = false;
         for request in &mut self.waiting {
             let id = CommandId { boot: cx.boot, number: request.number };
-            let stops = *request.stops.get_or_insert(member.tip.stops);
-            let early = now < request.given + START_UP_PATIENCE && stops == member.tip.stops;
+            let stops = *request.stops.get_or_insert(member.tip().stops);
+            let early = now < request.given + START_UP_PATIENCE && stops == member.tip().stops;
             if request.sent.is_none() && *request.command != Command::Stop {
-                blocked = blocked || (early && member.tip.is_too_early(&request.command));
+                blocked = blocked || (early && member.tip().is_too_early(&request.command));
                 if blocked {
                     request.asked = now;
                     continue;
                 }
             }
             let on_its_way = request.sent.is_some_and(|(term, at)| term == member.term() && now < at + resend_after);
-            if !on_its_way && member.tip.answer(id).is_none() {
+            if !on_its_way && member.tip().answer(id).is_none() {
                 request.sent = Some((member.term(), now));
                 member
                     .propose(now, Op::Command { id, by: request.by.clone(), stops, command: request.command.clone() });

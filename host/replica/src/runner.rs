@@ -112,6 +112,11 @@ impl Runner {
         }
     }
 
+    /// Has every instance looked at again, which drops those that this node no longer owns.
+    pub(crate) fn wake_all(&mut self) {
+        self.wake(self.runs.keys().cloned().collect::<Vec<_>>());
+    }
+
     /// Begins a turn: gives up the proposals that are overdue, or were made under another leader.
     pub(crate) fn begin(&mut self, now: Duration, term: u64) {
         self.spent = 0;

@@ -238,8 +238,9 @@ impl Watch {
         }
     }
 
-    /// Takes what is newly committed.
-    pub(crate) fn follow(&mut self, now: Duration, image: &Image, boot: u64, news: &News) {
+    /// Takes what is newly committed, and tells whether that has left something to report.
+    pub(crate) fn follow(&mut self, now: Duration, image: &Image, boot: u64, news: &News) -> bool {
+        let queued = self.outbox.last();
         // A lapse that has ended by this very commit still counts.
         self.notice_time(now);
         let node = image.nodes.get(&self.node).filter(|node| node.boot == boot);
@@ -247,7 +248,7 @@ impl Watch {
             if std::mem::take(&mut self.joined) {
                 self.shut();
             }
-            return;
+            return false;
         };
         let confirmed =
             |watch: &Self| watch.ports.values().filter(|port| watch.outbox.contact >= Some(port.granted)).count();
@@ -282,6 +283,7 @@ impl Watch {
         }
         self.notice_time(now);
         self.refresh();
+        self.outbox.last() > queued
     }
 
     /// Brings the ports in line with the definition and the grants.

@@ -116,6 +116,8 @@ pub(crate) struct News {
     pub(crate) outputs: Vec<Name>,
     /// Whether the definition or the packages in use may differ.
     pub(crate) redefined: bool,
+    /// Whether the owner of a component may differ.
+    pub(crate) placed: bool,
     /// Whether the owner of a device may differ.
     pub(crate) regranted: bool,
     pub(crate) answered: bool,

@@ -94,6 +94,7 @@ impl Image {
                 slot.transit = Some(Transit { from, since, reason: Reason::Failover });
             }
             self.news.woken.push(name.clone());
+            self.news.placed = true;
         }
     }
 
@@ -192,6 +193,7 @@ impl Image {
         self.renew(name, reason, self.time);
         if let Some(slot) = self.slots.get_mut(name) {
             slot.owner = Some(node);
+            self.news.placed = true;
         }
         self.clear_alarm(name, "no-node");
         self.announce(name, false);

@@ -142,7 +142,11 @@ impl Image {
         let ended = self.forces.keys().filter(|address| chosen.as_ref().is_none_or(|(it, _)| it == *address));
         let ended: Vec<Name> = ended.cloned().collect();
         ended.iter().for_each(|address| self.set_force(address, None));
-        Accepted::saying(format!("{} no longer forced", ended.len()))
+        Accepted::saying(match &ended[..] {
+            [] => "nothing was forced".to_owned(),
+            [address] => format!("{address} is no longer forced"),
+            all => format!("{} signals are no longer forced", all.len()),
+        })
     }
 
     fn set_force(&mut self, address: &Name, value: Option<Value>) {

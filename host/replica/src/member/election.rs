@@ -183,10 +183,11 @@ impl Member {
             self.election.stand_at.get_or_insert(now + self.image.definition.timing.suspect / 2);
         }
         if self.is_leader() && self.leading.is_none() {
+            self.tip = self.tip.take().or_else(|| Some(self.build_tip()));
             let hold = self.timing().hold;
             let unwatched = self.clock.map(|(_, at)| now.saturating_sub(at));
-            let time = self.clock.zip(unwatched).map_or(self.tip.time, |((time, _), gap)| time + gap.min(hold));
-            self.clock = Some((time.max(self.tip.time), now));
+            let time = self.clock.zip(unwatched).map_or(self.tip().time, |((time, _), gap)| time + gap.min(hold));
+            self.clock = Some((time.max(self.tip().time), now));
             self.election.stand_at = None;
             self.leading = Some(Leading::new(self, now, unwatched.is_none_or(|gap| gap > hold)));
         }

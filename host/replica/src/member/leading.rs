@@ -94,14 +94,15 @@ impl Member {
 
     /// How many entries a member is behind the leader.
     pub(super) fn lag(&self, id: u64) -> u64 {
-        self.tip.index.saturating_sub(self.raft.raft.prs().get(id).map_or(0, |progress| progress.matched))
+        self.last_index().saturating_sub(self.raft.raft.prs().get(id).map_or(0, |progress| progress.matched))
     }
 
     /// Whether steps must wait for the log, so that a busy machine leaves no node behind.
     pub(crate) fn is_congested(&self) -> bool {
-        let up = self.image.seats.iter().filter(|(node, _)| self.tip.nodes.get(*node).is_some_and(|node| node.up));
+        let up = self.image.seats.iter().filter(|(node, _)| self.tip().nodes.get(*node).is_some_and(|node| node.up));
         let mut others = up.map(|(_, seat)| seat.id).filter(|id| *id != self.id);
-        self.tip.index > self.image.index + RUN_AHEAD || (self.is_leader() && others.any(|id| self.lag(id) > MOST_LAG))
+        self.last_index() > self.image.index + RUN_AHEAD
+            || (self.is_leader() && others.any(|id| self.lag(id) > MOST_LAG))
     }
 
     fn lead(&mut self, cx: &mut Context, now: Duration) -> Duration {
@@ -125,7 +126,7 @@ impl Member {
         if let Some(gap) = gap {
             self.raft.raft.abort_leader_transfer();
             // A process that has not joined may have heard only a late packet, or a leader that never committed.
-            let gap = gap || self.tip.nodes.get(&cx.node).is_some_and(|node| node.boot != cx.boot);
+            let gap = gap || self.tip().nodes.get(&cx.node).is_some_and(|node| node.boot != cx.boot);
             self.propose(now, Op::Lead { node: cx.node.clone(), gap });
         } else if beat || cx.retiring {
             self.consider_handover(cx, now);
@@ -139,7 +140,7 @@ impl Member {
             self.tend_seats(cx, now);
         }
         let leases = self.watch_owners(now);
-        if self.tip.next_due().is_some_and(|due| due <= self.machine_time(now)) && !self.is_congested() {
+        if self.tip().next_due().is_some_and(|due| due <= self.machine_time(now)) && !self.is_congested() {
             self.open_entry(now);
         }
         next_beat.min(suspicion).min(leases)
@@ -147,14 +148,14 @@ impl Member {
 
     /// When the leader next has to move machine time on.
     pub(crate) fn next_due(&self, now: Duration) -> Duration {
-        let due = self.tip.next_due().filter(|_| self.is_leader() && self.is_current() && !self.is_congested());
+        let due = self.tip().next_due().filter(|_| self.is_leader() && self.is_current() && !self.is_congested());
         due.map_or(Duration::MAX, |due| now.saturating_add(due - self.machine_time(now)))
     }
 
     fn suspect_nodes(&mut self, cx: &Context, now: Duration) -> Duration {
         let suspect = self.timing().suspect;
         let stuck = self.stuck_behind(now);
-        let up = || self.tip.nodes.iter().filter(|(_, node)| node.up).map(|(name, _)| name);
+        let up = || self.tip().nodes.iter().filter(|(_, node)| node.up).map(|(name, _)| name);
         let next =
             up().filter_map(|node| self.last_heard(cx, now, node)).map(|at| at + suspect).filter(|at| *at > now).min();
         for node in up()
@@ -214,12 +215,11 @@ impl Member {
     /// The owner times them from when it queued that report, which is earlier.
     fn watch_owners(&mut self, now: Duration) -> Duration {
         let hold = self.timing().hold;
-        let Some(leading) = &mut self.leading else { return now };
+        let (Some(leading), Some(tip)) = (&mut self.leading, &self.tip) else { return now };
         let (mut ops, mut next) = (Vec::new(), Duration::MAX);
-        leading.reported.retain(|node, _| self.tip.devices.keys().any(|device| self.tip.owns(node, device)));
-        for (name, device) in &self.tip.devices {
-            let Some((owner, node)) = device.owner.as_ref().and_then(|owner| self.tip.nodes.get_key_value(owner))
-            else {
+        leading.reported.retain(|node, _| tip.devices.keys().any(|device| tip.owns(node, device)));
+        for (name, device) in &tip.devices {
+            let Some((owner, node)) = device.owner.as_ref().and_then(|owner| tip.nodes.get_key_value(owner)) else {
                 continue;
             };
             let reported = *leading.reported.entry(owner.clone()).or_insert(now);
@@ -227,7 +227,7 @@ impl Member {
             if now >= silent_at && !node.silent && node.boot != 0 {
                 ops.push(Op::Silent { node: owner.clone() });
             }
-            if now >= lease_over && self.tip.successor(name).is_some() {
+            if now >= lease_over && tip.successor(name).is_some() {
                 ops.push(Op::Takeover { device: name.clone() });
             }
             next = [silent_at, lease_over].into_iter().filter(|at| *at > now).fold(next, Duration::min);

@@ -1,8 +1,6 @@
-//! A node that has a seat: Raft, and the two images that its log builds.
+//! A node that has a seat: Raft, and the images that its log builds.
 //!
-//! The committed image drives outputs, answers and notes. The *tip* also has the entries that are not
-//! yet committed, and components run against it, so that an input and the steps that follow from it
-//! commit in one round trip. Work on the tip counts only under the leader whose log it was.
+//! The committed image drives outputs, answers and notes. Components run against the [`tip`].
 
 mod election;
 mod leading;
@@ -10,6 +8,7 @@ mod log;
 mod ready;
 mod seating;
 mod strangers;
+mod tip;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -24,7 +23,6 @@ use self::election::Election;
 use self::leading::Leading;
 use self::log::Log;
 use self::strangers::Applicant;
-use crate::codec::{self, Kind};
 use crate::op::{Batch, Op};
 use crate::replica::Context;
 use crate::store::{Contents, Entry, Meta};
@@ -35,8 +33,11 @@ pub(crate) struct Member {
     pub(crate) id: u64,
     raft: RawNode<Log>,
     pub(crate) image: Image,
-    pub(crate) tip: Image,
-    /// The entries that the tip has and the committed image has not, each with its term.
+    /// None while this node neither leads nor owns a component.
+    tip: Option<Image>,
+    /// Whether the committed image gives this node a component.
+    owns_any: bool,
+    /// The entries that the log has and the committed image has not, each with its term.
     ahead: VecDeque<(u64, Arc<Batch>)>,
     /// Whether entries count only once they are on disk.
     durable: bool,
@@ -95,11 +96,12 @@ impl Member {
         };
         let log = Log::new(checkpoint, log, hard, conf_state(&image));
         let raft = RawNode::new(&config, log, &slog::Logger::root(slog::Discard, slog::o!()));
-        let mut member = Self {
+        Self {
             id,
             raft: raft.expect("the configuration is constant, and the log is in memory"),
             durable: image.definition.durability == Durability::Disk,
-            tip: Image::default(),
+            tip: None,
+            owns_any: false,
             image: image.afresh(false),
             ahead,
             writes: VecDeque::new(),
@@ -113,9 +115,7 @@ impl Member {
             proposals: Vec::new(),
             opened: None,
             dissolved: false,
-        };
-        member.rebuild_tip();
-        member
+        }
     }
 
     fn timing(&self) -> Timing {
@@ -136,7 +136,7 @@ impl Member {
     }
 
     fn is_io_owner(&self, id: u64) -> bool {
-        self.name_of(id).is_some_and(|node| self.tip.devices.keys().any(|device| self.tip.owns(node, device)))
+        self.name_of(id).is_some_and(|node| self.tip().devices.keys().any(|device| self.tip().owns(node, device)))
     }
 
     pub(crate) fn leader(&self) -> Option<&Name> {
@@ -148,7 +148,7 @@ impl Member {
     }
 
     pub(crate) fn machine_time(&self, now: Duration) -> MachineTime {
-        self.clock.map_or(self.tip.time, |(time, at)| self.tip.time.max(time + now.saturating_sub(at)))
+        self.clock.map_or(self.tip().time, |(time, at)| self.tip().time.max(time + now.saturating_sub(at)))
     }
 
     pub(crate) fn receive(&mut self, cx: &mut Context, now: Duration, packet: Packet) {
@@ -212,61 +212,6 @@ impl Member {
         if let Some(to) = self.name_of(message.to) {
             self.send(cx, to, Body::Raft(mirror));
         }
-    }
-
-    /// Whether proposals made now have a leader to go to, and are worked out on that leader's log.
-    pub(crate) fn is_current(&self) -> bool {
-        let raft = &self.raft.raft;
-        raft.leader_id != raft::INVALID_ID && raft.lead_transferee.is_none() && self.tip.term == raft.term
-    }
-
-    /// Proposes an operation. The leader applies it to the tip at once, and knows whether it fits.
-    pub(crate) fn propose(&mut self, now: Duration, op: Op) -> bool {
-        if self.is_leader() {
-            self.open_entry(now);
-        }
-        let fits = !self.is_leader() || self.tip.apply(&op);
-        if fits {
-            self.proposals.push(op);
-        }
-        fits
-    }
-
-    fn open_entry(&mut self, now: Duration) {
-        if self.opened.is_none() {
-            let time = self.machine_time(now);
-            self.opened = Some((self.tip.time, self.tip.next_due().is_some_and(|due| due <= time)));
-            self.tip.advance(time);
-        }
-    }
-
-    /// Ends the turn's proposals: the leader appends them as one entry, and any other node sends them to it.
-    pub(crate) fn flush(&mut self, cx: &mut Context) {
-        let ops = std::mem::take(&mut self.proposals);
-        match self.opened.take() {
-            Some((before, false)) if ops.is_empty() => self.tip.time = before,
-            Some(_) => {
-                let batch = Batch { time: self.tip.time, ops };
-                if self.raft.propose(Vec::new(), codec::encode(Kind::Entry, &batch)).is_err() {
-                    return self.rebuild_tip();
-                }
-                self.tip.index += 1;
-                if batch.changes_members() {
-                    self.raft.raft.pending_conf_index = self.tip.index;
-                }
-                self.ahead.push_back((self.term(), Arc::new(batch)));
-            }
-            None => {
-                if let Some(leader) = self.leader().filter(|_| !ops.is_empty()) {
-                    self.send(cx, leader, Body::Propose { term: self.term(), ops });
-                }
-            }
-        }
-    }
-
-    fn rebuild_tip(&mut self) {
-        self.tip = self.image.afresh(true);
-        self.ahead.iter().for_each(|(term, batch)| self.tip.apply_entry(*term, batch));
     }
 
     /// The committed entries after an index, or else all that are kept, with the image that they start from.

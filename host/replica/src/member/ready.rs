@@ -120,7 +120,9 @@ impl Member {
                 None => {}
             }
             let batch = Batch::decode(&entry.data)?;
-            self.tip.apply_entry(entry.term, &batch);
+            if let Some(tip) = &mut self.tip {
+                tip.apply_entry(entry.term, &batch);
+            }
             self.ahead.push_back((entry.term, Arc::new(batch)));
         }
         Ok(())

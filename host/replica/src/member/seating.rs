@@ -51,7 +51,7 @@ impl Member {
         }
         let voters = definition.voters();
         // In a young log even a node that has stored nothing is not far behind.
-        let nearly = NEARLY_CAUGHT_UP.min(self.tip.index.saturating_sub(1));
+        let nearly = NEARLY_CAUGHT_UP.min(self.last_index().saturating_sub(1));
         let fit = |node: &Name, seat: &Seat| self.is_alive(cx, now, node, suspect) && self.lag(seat.id) <= nearly;
         let promoted = seats.iter().find(|(node, seat)| !seat.voter && voters.contains(node) && fit(node, seat));
         if let Some((node, seat)) = promoted {
@@ -98,13 +98,13 @@ impl Member {
 
     /// The voter that is best placed to lead instead of this node.
     pub(crate) fn heir(&self, cx: &Context, now: Duration) -> Option<(&Name, u64)> {
-        let voters = self.tip.definition.voters();
+        let voters = self.tip().definition.voters();
         let fit = voters.into_iter().rev().filter_map(|node| {
             let seat = self.image.seats.get(node).filter(|seat| seat.voter && seat.id != self.id)?;
             let well = self.is_alive(cx, now, node, self.timing().suspect) && self.lag(seat.id) <= NEARLY_CAUGHT_UP;
-            (well && self.tip.nodes.get(node)?.up).then_some((node, seat.id))
+            (well && self.tip().nodes.get(node)?.up).then_some((node, seat.id))
         });
-        fit.max_by_key(|(node, _)| self.tip.owned_by(node).count())
+        fit.max_by_key(|(node, _)| self.tip().owned_by(node).count())
     }
 
     pub(super) fn consider_handover(&mut self, cx: &Context, now: Duration) {
@@ -124,11 +124,12 @@ impl Member {
         if led_for > timing.failback.saturating_mul(64) {
             self.election.handovers = 0;
         }
-        if !(must && led_for >= timing.suspect || may && self.tip.owned_by(&cx.node).next().is_none()) {
+        if !(must && led_for >= timing.suspect || may && self.tip().owned_by(&cx.node).next().is_none()) {
             return;
         }
-        let better =
-            |(node, _): &(&Name, u64)| must || (self.tip.is_steady(node) && self.tip.owned_by(node).next().is_some());
+        let better = |(node, _): &(&Name, u64)| {
+            must || (self.tip().is_steady(node) && self.tip().owned_by(node).next().is_some())
+        };
         if let Some((_, id)) = self.heir(cx, now).filter(better) {
             self.election.handovers += 1;
             self.raft.transfer_leader(id);

@@ -125,7 +125,7 @@ impl Member {
             self.applicants.get(*node).is_some_and(|it| it.id != seat.id && it.last >= it.first + HELLO_LASTS)
         });
         let hopeless = voters().count() - replaced.count() <= voters().count() / 2;
-        let stillborn = self.tip.index == self.image.cluster.genesis && unled > STILLBORN_AFTER;
+        let stillborn = self.last_index() == self.image.cluster.genesis && unled > STILLBORN_AFTER;
         // With a log on disk, giving up entries that a majority had is for an operator to decide.
         let expendable = !self.durable || !self.standing(now).established;
         self.dissolved |= stillborn || (hopeless && expendable && unled > HOPELESS_AFTER);
