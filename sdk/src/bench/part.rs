@@ -1,6 +1,6 @@
 //! What a test puts on the bench.
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::event::Setup;
 use crate::instance::{Instance, create};
@@ -27,12 +27,25 @@ pub(super) struct Code {
     pub(super) format: &'static str,
     pub(super) ports: Ports,
     pub(super) skills: Vec<String>,
+    defaults: Map<String, Value>,
 }
 
 impl Code {
     pub(super) fn of<P: Package>() -> Self {
         let description = parse(&describe::<P>()).expect("the description is JSON");
-        Self { create: create::<P>, format: P::FORMAT, ports: P::PORTS, skills: names(&description["skills"]) }
+        let default = |param: &Value| Some((param["name"].as_str()?.to_owned(), param.get("default")?.clone()));
+        let defaults = description["params"].as_array().into_iter().flatten().filter_map(default).collect();
+        let skills = names(&description["skills"]);
+        Self { create: create::<P>, format: P::FORMAT, ports: P::PORTS, skills, defaults }
+    }
+
+    /// The setup as a host hands it over, with the default of each parameter that it leaves out.
+    pub(super) fn complete(&self, setup: &Setup) -> Setup {
+        let mut setup = setup.clone();
+        if let Value::Object(given) = &mut setup.params {
+            *given = self.defaults.clone().into_iter().chain(std::mem::take(given)).collect();
+        }
+        setup
     }
 }
 

@@ -37,7 +37,7 @@ impl Unit {
         let specs = part.code.ports.signal_specs();
         let writes = |spec: &Value| Some((spec["name"].as_str()?.to_owned(), (spec["direction"] == "output") != model));
         Self {
-            safe_values: part.code.ports.safe_values(&setup.params),
+            safe_values: part.code.ports.safe_values(&part.code.complete(&setup).params),
             writes: specs.iter().filter_map(writes).collect(),
             setup,
             code: part.code.clone(),
@@ -148,8 +148,8 @@ impl Rig {
     fn step(&mut self, at: usize, event: Event) {
         let unit = &mut self.units[at];
         let name = &unit.setup.name;
-        let mut instance =
-            (unit.code.create)(unit.setup.clone()).unwrap_or_else(|why| panic!("{name} refuses its setup: {why}"));
+        let mut instance = (unit.code.create)(unit.code.complete(&unit.setup))
+            .unwrap_or_else(|why| panic!("{name} refuses its setup: {why}"));
         if let Some((format, state)) = &unit.saved {
             instance.restore(format, state).unwrap_or_else(|why| panic!("{name} cannot restore its state: {why}"));
         }

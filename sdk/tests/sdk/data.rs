@@ -102,6 +102,34 @@ fn an_older_state_format_is_converted() {
     assert_eq!(*bench.status("m"), json!({ "degrees": 2520, "stops": [1, 2] }));
 }
 
+#[schema]
+struct Braking {
+    #[imc(default = "none")]
+    brake_type: String,
+}
+
+#[data]
+#[derive(Default)]
+struct Spinning {}
+
+#[component(name = "test/spinning")]
+impl Component for Spinning {
+    type Params = Braking;
+
+    fn update(&mut self, cx: &Cx<Braking>) {
+        cx.set(SET_POINT, 3.0);
+    }
+}
+
+#[test]
+fn a_safe_value_goes_by_a_parameter_or_else_by_its_default() {
+    for (params, safe) in [(json!({}), 3.0), (json!({ "brake-type": "disc" }), -1.5)] {
+        let mut bench = Bench::started([Part::new::<Spinning>("m").params(params)]);
+        bench.lose("m");
+        assert_eq!(bench.get("m", SET_POINT), Some(safe));
+    }
+}
+
 #[test]
 fn a_field_that_state_lacks_takes_its_default_and_a_wrong_one_is_named() {
     assert_eq!(decode(&json!({ "other": 1 })), Ok(Motor::default()));
