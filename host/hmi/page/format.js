@@ -71,7 +71,8 @@ export function condition(name, status) {
 /** @param {Placed} placed */
 function placing({ component, node, reason, outage_micros }) {
   const did = PLACINGS[reason];
-  return did ? `${component} ${did} ${node} in ${span(outage_micros)}` : `${component} started on ${node}`;
+  if (!did) return `${component} started on ${node}`;
+  return `${component} ${did} ${node}${outage_micros ? ` in ${span(outage_micros)}` : ""}`;
 }
 
 /**

@@ -84,7 +84,7 @@ function chip(name, status) {
     "a.chip",
     { key: name, href: `#machine/${encodeURIComponent(name)}`, title: word, class: level || (news ? "news" : word) },
     level ? `${name}: ${word}` : name,
-    news && h("small", {}, `${placed.reason} ${span(placed.outage)}`),
+    news && h("small", {}, placed.outage ? `${placed.reason} ${span(placed.outage)}` : placed.reason),
   );
 }
 
