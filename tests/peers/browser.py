@@ -61,11 +61,6 @@ class Browser:
         """Every address that has been asked for."""
         return sorted(self.urls)
 
-    def photograph(self, path: str, width: int, height: int) -> None:
-        """Save the window as a PNG."""
-        self.page.set_viewport_size({"width": width, "height": height})
-        self.page.screenshot(path=path)
-
 
 def main() -> None:
     """Take steps until stdin closes."""

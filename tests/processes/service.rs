@@ -80,6 +80,10 @@ fn realtime_priority_goes_to_the_urgent_threads_alone_or_is_refused_by_name() {
         names.dedup();
         names
     };
-    let refused = || rig.log("plc-a").contains("cannot take the real-time priority 20");
-    wait("the priority", || refused() || realtime() == ["control", "io", "rx", "store", "tx"]);
+    let allowed = Command::new("chrt").args(["--fifo", "20", "true"]).output().unwrap().status.success();
+    if allowed {
+        wait("the priority", || realtime() == ["control", "io", "rx", "store", "tx"]);
+    } else {
+        wait("the refusal", || rig.log("plc-a").contains("cannot take the real-time priority 20"));
+    }
 }
