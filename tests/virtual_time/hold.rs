@@ -82,12 +82,16 @@ fn a_device_that_is_silent_for_longer_than_hold_holds_the_machine() {
 
 #[test]
 fn an_output_that_holds_is_not_given_a_value_that_it_missed() {
-    on(RELAY).with("components.lamp.signals.out = { at = 'rack.coil.0', safe = 'hold' }").play(&format!(
-        "unplug rack
+    on(RELAY).with("components.lamp.signals.out = { at = 'rack.coil.0', safe = 'hold' }").key("runs = 10").play(
+        &format!(
+            "unplug rack
          force lamp.in on
          until state == held
+         # The leader may know of the hold before the device's owner does.
+         wait 5ms
          plug rack {WAITS_FOR_A_START}"
-    ));
+        ),
+    );
 }
 
 #[test]

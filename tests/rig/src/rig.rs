@@ -220,14 +220,20 @@ impl Rig {
         self.all_live();
     }
 
-    /// Waits until every node says itself that it is in touch, and then as [`settle`](Self::settle)
-    /// does. Just after a fault, the others may still take a node for up.
+    /// Waits until every node says itself that all are up under the same leader, and then as
+    /// [`settle`](Self::settle) does. Just after a fault, the others may still take a node for up. Just
+    /// after a cut, packets that were held back make it take its old leader for the present one.
     #[track_caller]
     pub fn all_live(&self) -> Status {
-        for (name, node) in self.file().nodes().iter().filter(|(_, node)| node.http.is_some()) {
-            let client = connect_to(self.folder.path(), [(name, node)]);
-            wait(&format!("{name} to be in touch"), || client.status().is_ok_and(|it| it.live && it.nodes[name].up));
-        }
+        let file = self.file();
+        let served = file.nodes().iter().filter(|(_, node)| node.http.is_some());
+        let clients: Vec<_> = served.map(|node| connect_to(self.folder.path(), [node])).collect();
+        let leader_of =
+            |client: &Client| client.status().ok().filter(|status| status.nodes.values().all(|node| node.up))?.leader;
+        wait("every node to be in touch with one leader", || {
+            let leaders: Vec<_> = clients.iter().map(leader_of).collect();
+            leaders.iter().all(|leader| leader.is_some() && *leader == leaders[0])
+        });
         self.settle()
     }
 
