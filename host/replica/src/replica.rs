@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Entries between two cuts of the log. A node keeps between one and two times as many.
-const HISTORY: u64 = 10_000;
+const HISTORY: u64 = 4000;
 /// With `durability = "memory"`, how often a machine that has done anything is saved.
 const SAVE_EVERY: Duration = Duration::from_secs(10);
 /// How long a node that is stopped tries to hand its work over, and then to report that it could not.

@@ -89,7 +89,10 @@ impl Member {
             Some(((before, false), tip)) if ops.is_empty() => tip.time = before,
             Some((_, tip)) => {
                 let batch = Batch { time: tip.time, ops };
-                if self.raft.propose(Vec::new(), codec::encode(Kind::Entry, &batch)).is_err() {
+                // The log keeps thousands of these, and would keep their spare capacity too.
+                let mut data = codec::encode(Kind::Entry, &batch);
+                data.shrink_to_fit();
+                if self.raft.propose(Vec::new(), data).is_err() {
                     return self.rebuild_tip();
                 }
                 tip.index += 1;
