@@ -8,6 +8,7 @@ mod alarms;
 mod change;
 mod commands;
 mod devices;
+mod disputes;
 mod mode;
 mod orders;
 mod placement;

@@ -149,6 +149,15 @@ impl Image {
         self.orders.open.remove(component);
     }
 
+    /// Fails an order if it is open, and has the component drop it if that has not.
+    pub(super) fn withdraw_order(&mut self, component: &Name, id: &Name, why: &str) {
+        self.order_report(
+            component,
+            &Message::Failed { job: id.clone(), failure: Failure::Failed, reason: why.into() },
+        );
+        self.tell_as_operator(component, Message::Cancel { job: id.clone() });
+    }
+
     pub(super) fn has_open_order(&self, component: &Name) -> bool {
         self.orders.open.get(component).is_some_and(|count| *count > 0)
     }

@@ -10,6 +10,7 @@ use imc_contract::{Direction, Effect, Event, MachineTime, Message, Name, Reason,
 use imc_machine::{Component, Definition, Package};
 use serde::{Deserialize, Serialize};
 
+use super::disputes::Disputes;
 use super::reconfigure::needs_new_instance;
 use super::slot::Setting;
 use super::{Due, Image, Slot, clipped};
@@ -44,6 +45,8 @@ pub(crate) struct Shadow {
     outputs: BTreeMap<Name, Setting>,
     /// Whether the plant or a peer has been made to do something that the shadow would not have asked.
     diverged: bool,
+    #[serde(default)]
+    disputes: Disputes,
     pub(super) steps: u64,
     pub(super) differed: u64,
     pub(super) differences: Vec<String>,
@@ -97,6 +100,7 @@ impl Shadow {
             timers,
             outputs: slot.outputs.clone(),
             diverged: false,
+            disputes: Disputes::default(),
             steps: 0,
             differed: 0,
             differences: Vec::new(),
@@ -183,7 +187,11 @@ impl Image {
         };
         shadow.absorb(stimulus, step);
         let output = shadow.other_output(outputs);
-        shadow.diverged |= output.is_some() || messages(&step.effects, true) != messages(live, true);
+        let (mine, theirs) = (messages(&step.effects, true), messages(live, true));
+        shadow.diverged |= output.is_some() || mine != theirs;
+        if shadow.probation {
+            shadow.disputes.compare(&mine, &theirs);
+        }
         let (mine, theirs) = (messages(&step.effects, false), messages(live, false));
         let message =
             (mine != theirs).then(|| format!("would send {}, and {} was sent", in_words(&mine), in_words(&theirs)));
@@ -255,8 +263,9 @@ impl Image {
         };
         self.end_change(Some(format!("`{name}` was rolled back meanwhile")));
         self.clear_timers(name);
-        let Shadow { version, state, busy, mut timers, outputs, diverged, .. } = *shadow;
+        let Shadow { version, state, busy, mut timers, outputs, diverged, disputes, .. } = *shadow;
         let slot = self.slots.entry(name.clone()).or_default();
+        let at_work = busy || slot.busy;
         slot.inbox.retain(|queued| !matches!(&queued.event, Event::Timer(timer) if timers.remove(timer).is_none()));
         if state.is_some() {
             slot.inbox.retain(|queued| queued.event != Event::Started(Reason::FirstStart));
@@ -274,6 +283,9 @@ impl Image {
             self.hold(clipped(&text));
         }
         self.adopt(version.installed_in(&self.definition, name), &BTreeSet::new());
+        if at_work {
+            self.break_off(name, disputes);
+        }
         if fault.is_some() || diverged {
             self.flag_alarm(name, "rolled-back", &text);
         }
