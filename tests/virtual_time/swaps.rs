@@ -88,6 +88,40 @@ fn a_rollback_after_the_outputs_have_differed_holds_the_machine_and_says_so() {
 }
 
 #[test]
+fn a_rollback_ends_the_jobs_that_the_two_had_numbered_differently_and_the_next_order_is_done() {
+    on(PICK_AND_PLACE).play(
+        "swap h1 demo/cylinder@2 --probation 0s
+         order picker pick x=3 y=1
+         until order.last.state == done
+         swap h1 std/cylinder@1 --when-idle --probation 10s
+         order picker pick x=3 y=1
+         until plant.h3.moving == true
+         rollback h1
+         until order.last.state == failed within 50ms
+         expect state == held and reason contains 'acted differently'
+         start
+         order picker pick x=3 y=1
+         until order.last.state == done
+         expect plant.picker.delivered == 2",
+    );
+}
+
+#[test]
+fn a_rollback_withdraws_an_order_that_only_the_old_package_had_ended() {
+    let longer = "components.h3.use = 'demo/cylinder@2'\n components.h3.params.stroke = 3";
+    on(PICK_AND_PLACE).variant("longer", longer).play(
+        "apply longer
+         order h3 extend distance=3
+         until plant.h3.moving == true
+         rollback h3
+         expect order.last.state == failed and order.last.reason contains 'rolled back' and state == held
+         start
+         order picker pick x=3 y=1 --wait
+         expect plant.picker.delivered == 1",
+    );
+}
+
+#[test]
 fn a_rollback_in_mid_stroke_moves_no_output() {
     on(PICK_AND_PLACE).play(
         "order picker pick x=3 y=1

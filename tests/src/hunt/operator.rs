@@ -143,6 +143,8 @@ impl Hunt<'_> {
 
     /// Adds a witness to the machine, or removes it again.
     pub(super) fn change_nodes(&mut self) -> Option<Ticket> {
+        // A machine that has committed nothing would be founded on the new file, with no change.
+        self.cluster.notes().next()?;
         let mut definition = Definition::clone(self.cluster.image()?.definition());
         if definition.nodes.shift_remove(SPARE).is_none() {
             if std::mem::replace(&mut self.operator.had_spare, true) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use imc_replica::{ChangeState, Happening, Image, OrderState, RefusalKind};
+use imc_replica::{ChangeState, Happening, Image, Order, OrderState, RefusalKind};
 use imc_sim::Cluster;
 
 use super::Hunt;
@@ -58,10 +58,15 @@ impl Hunt<'_> {
     }
 
     fn check_orders(&self, image: &Image) -> Result<(), String> {
+        let (mut done, mut broken_off) = (0, 0);
         for placed in &self.operator.orders {
             let order =
                 image.order(&placed.id).ok_or_else(|| format!("the order {} was accepted, and is lost", placed.id))?;
-            if order.state != placed.expected {
+            if order.state == OrderState::Failed && self.was_broken_off(order) {
+                broken_off += 1;
+            } else if order.state == placed.expected {
+                done += u64::from(order.state == OrderState::Done);
+            } else {
                 return Err(format!(
                     "the order {} is {}: {}",
                     order.id,
@@ -70,13 +75,21 @@ impl Hunt<'_> {
                 ));
             }
         }
-        let done = self.operator.orders.iter().filter(|placed| placed.expected == OrderState::Done).count();
+        let fits = |count: Option<u64>| count.is_some_and(|count| (done..=done + broken_off).contains(&count));
         let cup =
             self.cluster.plant().status("vacuum").filter(|_| self.subject.is_cell).map(|status| status.to_value());
-        match cup.filter(|cup| cup["picked"] != done || cup["delivered"] != done) {
+        match cup.filter(|cup| !fits(cup["picked"].as_u64()) || !fits(cup["delivered"].as_u64())) {
             Some(cup) => Err(format!("{done} picks are done, and the plant saw {cup}")),
             None => Ok(()),
         }
+    }
+
+    /// Whether, while an order was open, the machine returned to a package that had acted differently.
+    fn was_broken_off(&self, order: &Order) -> bool {
+        self.cluster.notes().any(|note| {
+            matches!(&note.what, Happening::Shadow { text, .. } if text.contains("acted differently"))
+                && (order.placed..=order.ended.unwrap_or(order.placed)).contains(&note.time)
+        })
     }
 
     fn check_tokens(&self) -> Result<(), String> {
