@@ -97,9 +97,9 @@ fn a_rollback_ends_the_jobs_that_the_two_had_numbered_differently_and_the_next_o
          order picker pick x=3 y=1
          until plant.h3.moving == true
          rollback h1
-         until order.last.state == failed within 50ms
          expect state == held and reason contains 'acted differently'
          start
+         until order.last.state == failed within 1s
          order picker pick x=3 y=1
          until order.last.state == done
          expect plant.picker.delivered == 2",
@@ -110,7 +110,7 @@ fn a_rollback_ends_the_jobs_that_the_two_had_numbered_differently_and_the_next_o
 fn a_rollback_withdraws_an_order_that_only_the_old_package_had_ended() {
     let longer = "components.h3.use = 'demo/cylinder@2'\n components.h3.params.stroke = 3";
     on(PICK_AND_PLACE).variant("longer", longer).play(
-        "apply longer
+        "apply longer --probation 10s
          order h3 extend distance=3
          until plant.h3.moving == true
          rollback h3

@@ -232,10 +232,10 @@ impl<'a> Run<'a> {
                     Err(problems) => Ok(Err(problems.join("; "))),
                 }
             }
-            Request::Apply { target, when_idle } => {
+            Request::Apply { target, when_idle, probation } => {
                 let definition = self.case.applied.get(&target).ok_or("a variant cannot come from a path")?;
                 self.cluster.set_file(definition.clone());
-                self.change(definition.clone(), when_idle, Duration::ZERO, false)
+                self.change(definition.clone(), when_idle, probation, false)
             }
         }
     }

@@ -55,6 +55,7 @@ pub(super) enum Request {
     Apply {
         target: String,
         when_idle: bool,
+        probation: Duration,
     },
 }
 
@@ -196,14 +197,15 @@ fn request(verb: &str, words: &mut Words) -> Result<Request, String> {
         }
         "swap" => {
             let (shadow, when_idle) = (words.flag("--shadow"), words.flag("--when-idle"));
-            let probation = words.option("--probation")?.map_or(Ok(Duration::ZERO), |word| parse_duration(&word))?;
+            let probation = probation(words)?;
             let (component, uses) = (component(words)?, name(words, "the package")?);
             let uses = uses.parse()?;
             return Ok(Request::Swap { component, uses, shadow, when_idle, probation });
         }
         "apply" => {
-            let when_idle = words.flag("--when-idle");
-            return Ok(Request::Apply { target: name(words, "the variant or the file")?.to_string(), when_idle });
+            let (when_idle, probation) = (words.flag("--when-idle"), probation(words)?);
+            let target = name(words, "the variant or the file")?.to_string();
+            return Ok(Request::Apply { target, when_idle, probation });
         }
         "start" => Command::Start { manual: words.flag("--manual") },
         "stop" => Command::Stop,
@@ -225,4 +227,9 @@ fn request(verb: &str, words: &mut Words) -> Result<Request, String> {
         "rollback" => Command::Rollback { when_idle: words.flag("--when-idle"), component: component(words)? },
         _ => return Err(format!("`{verb}` is not one of the operator's steps, which alone can be refused")),
     }))
+}
+
+/// Takes `--probation DURATION`; without it there is none.
+fn probation(words: &mut Words) -> Result<Duration, String> {
+    words.option("--probation")?.map_or(Ok(Duration::ZERO), |word| parse_duration(&word))
 }
