@@ -50,7 +50,8 @@ impl Audit {
     pub(crate) fn disconnected(&mut self, device: &Name) {
         for tally in self.inputs.values_mut().filter(|tally| tally.device == *device) {
             // If one change is lost and the next undoes it, neither is seen.
-            tally.excused = tally.outstanding().next_multiple_of(2);
+            let may_undo = tally.committed.last.is_some() && tally.committed.last != tally.sampled.last;
+            tally.excused = tally.outstanding() + u64::from(may_undo);
         }
     }
 
