@@ -6,8 +6,8 @@ use std::path::Path;
 use imc_sim::in_parallel;
 use imc_tests::hunt::{Subject, hunt};
 
-/// Four on each of the hunter's twelve machines.
-const QUICK_BATCH: u64 = 48;
+/// Twenty on each of the hunter's twelve machines. Only about one seed in sixty meets a stale step.
+const QUICK_BATCH: u64 = 240;
 
 #[test]
 fn the_quick_batch_of_seeds_passes() {
