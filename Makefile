@@ -30,7 +30,7 @@ lint: setup
 hunt:
 	cargo run --release -p imc-tests --bin hunt -- $(or $(ARGS),--seeds 10000)
 
-## Measures imc beside Erlang/OTP, in about 45 minutes. BENCH=reaction, say, measures one thing.
+## Measures imc beside Erlang/OTP, in about 35 minutes. BENCH=reaction, say, measures one thing.
 bench:
 	scripts/setup $(CACHE) tests/needs tests/bench/needs
 	cargo build --release -p imc -p imc-bench
