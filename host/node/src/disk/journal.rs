@@ -27,11 +27,23 @@ const GROWTH: u64 = 256 << 10;
 
 /// A [`Write`] as it is stored. The body of a record is a list of these.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Edit {
+pub(super) struct Edit<B = Bytes> {
     clear: bool,
-    checkpoint: Option<(u64, Bytes)>,
-    entries: Vec<(u64, Bytes)>,
-    meta: Option<Bytes>,
+    checkpoint: Option<(u64, B)>,
+    entries: Vec<(u64, B)>,
+    meta: Option<B>,
+}
+
+impl Edit<&[u8]> {
+    fn kept(self, keep: impl Fn(&[u8]) -> Bytes) -> Edit {
+        let indexed = |(index, bytes)| (index, keep(bytes));
+        Edit {
+            clear: self.clear,
+            checkpoint: self.checkpoint.map(indexed),
+            entries: self.entries.into_iter().map(indexed).collect(),
+            meta: self.meta.map(&keep),
+        }
+    }
 }
 
 impl Edit {
@@ -85,14 +97,19 @@ pub(super) enum Tail {
 
 /// Reads a whole journal.
 pub(super) fn parse(bytes: &[u8]) -> Contents {
+    parse_with(bytes, Bytes::copy_from_slice)
+}
+
+/// Reads a whole journal, and has `keep` copy or share each part of `bytes` that is stored.
+pub(super) fn parse_with(bytes: &[u8], keep: impl Fn(&[u8]) -> Bytes) -> Contents {
     let mut stored = Stored::default();
     let mut end = 0;
     let tail = loop {
         let Some(body) = record_at(bytes, end) else { break tail(bytes, end) };
-        let Ok(edits) = postcard::from_bytes::<Vec<Edit>>(body) else {
+        let Ok(edits) = postcard::from_bytes::<Vec<Edit<&[u8]>>>(body) else {
             break Tail::Damaged(format!("the journal's record at byte {end} makes no sense"));
         };
-        edits.into_iter().for_each(|edit| edit.apply(&mut stored));
+        edits.into_iter().for_each(|edit| edit.kept(&keep).apply(&mut stored));
         end += HEADER + body.len();
     };
     Contents { stored, end: end as u64, tail }

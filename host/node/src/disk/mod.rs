@@ -1,5 +1,6 @@
-//! The data folder, and the thread that writes the log to it.
+//! The data folder, and the threads that write the log to it.
 
+mod compactor;
 mod folder;
 mod journal;
 mod store;

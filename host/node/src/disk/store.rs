@@ -1,6 +1,6 @@
 //! The thread that writes the log. Whatever arrives during one sync shares the next.
 
-use std::io::{self, Read};
+use std::io;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 use cap_std::fs::Dir;
 use imc_replica::{Stored, Write};
 
-use super::journal::{self, Edit, Journal, Tail};
+use super::compactor::Compactor;
+use super::journal::{Edit, Journal};
 use crate::inputs::{Input, Inputs};
-use crate::{Error, Folder, Metrics, os, spawn};
+use crate::{Error, Folder, Metrics, spawn};
 
 /// A sync that takes this long is a good part of the default `hold`, and may explain a held machine.
 const SLOW: Duration = Duration::from_millis(100);
@@ -24,7 +25,8 @@ pub(crate) struct Store {
 impl Store {
     /// Starts the thread. Each synced ticket, or a failure, comes back through `inputs`.
     pub(crate) fn start(folder: &Folder, inputs: Inputs, metrics: Metrics) -> Result<Self, Error> {
-        let mut writer = Writer { dir: folder.dir().clone(), journal: folder.journal()?, compaction: None };
+        let (dir, journal) = (folder.dir().clone(), folder.journal()?);
+        let mut writer = Writer { compactor: Compactor::start(dir.clone())?, dir, journal, since_draft: None };
         let what = format!("write the log in {}", folder.path().display());
         let (writes, queue) = flume::unbounded::<Write>();
         let thread = spawn("store", move || {
@@ -68,13 +70,9 @@ impl Store {
 struct Writer {
     dir: Arc<Dir>,
     journal: Journal,
-    compaction: Option<Compaction>,
-}
-
-/// A shorter journal in the making, and what has gone to the old one since it was begun.
-struct Compaction {
-    draft: JoinHandle<io::Result<Journal>>,
-    since: Vec<Edit>,
+    compactor: Compactor,
+    /// While a shorter journal is in the making, what has gone to the old one since it was begun.
+    since_draft: Option<Vec<Edit>>,
 }
 
 impl Writer {
@@ -101,19 +99,11 @@ impl Writer {
         if !edits.is_empty() {
             self.journal.append(&edits)?;
         }
-        match (&mut self.compaction, shortening) {
-            (Some(compaction), _) => compaction.since.extend(edits),
+        match (&mut self.since_draft, shortening) {
+            (Some(since), _) => since.extend(edits),
             (None, Some(checkpoint)) => {
-                let (dir, end) = (self.dir.clone(), self.journal.end());
-                let draft = std::thread::Builder::new().name("compact".to_owned()).spawn(move || {
-                    os::make_humble();
-                    let mut stored = read_until(&dir, end)?;
-                    stored.entries.retain(|index, _| *index > checkpoint.index());
-                    stored.checkpoint = Some(checkpoint.encode().into());
-                    // The next journal will likely grow as long as this one.
-                    Journal::draft(&dir, Edit::making(stored), end)
-                })?;
-                self.compaction = Some(Compaction { draft, since: Vec::new() });
+                self.compactor.begin(checkpoint, self.journal.end());
+                self.since_draft = Some(Vec::new());
             }
             (None, None) => {}
         }
@@ -121,25 +111,11 @@ impl Writer {
     }
 
     fn finish_compaction(&mut self, wait: bool) -> io::Result<()> {
-        let Some(Compaction { draft, since }) = self.compaction.take_if(|it| wait || it.draft.is_finished()) else {
-            return Ok(());
-        };
-        let mut journal = draft.join().map_err(|_| io::Error::other("compaction panicked"))??;
+        let Some(since) = self.since_draft.take_if(|_| wait || self.compactor.is_finished()) else { return Ok(()) };
+        let mut journal = self.compactor.finish()?;
         journal.append(&since)?;
         Journal::adopt(&self.dir)?;
-        // Closing the old file frees its blocks, which commits must not wait for.
-        let old = std::mem::replace(&mut self.journal, journal);
-        let _ = spawn("compact", || drop(old));
+        self.compactor.close(std::mem::replace(&mut self.journal, journal));
         Ok(())
-    }
-}
-
-fn read_until(dir: &Dir, end: u64) -> io::Result<Stored> {
-    let mut bytes = Vec::with_capacity(end as usize);
-    dir.open(journal::FILE)?.take(end).read_to_end(&mut bytes)?;
-    match journal::parse(&bytes) {
-        contents if contents.end == end => Ok(contents.stored),
-        journal::Contents { tail: Tail::Damaged(cause), .. } => Err(io::Error::other(cause)),
-        contents => Err(io::Error::other(format!("the journal cannot be read past byte {}", contents.end))),
     }
 }
