@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use raft::eraftpb::{ConfState, Entry, HardState, Snapshot};
 use raft::{GetEntriesContext, RaftState, StorageError};
 
+use super::blocks::Blocks;
 use crate::{Checkpoint, Image};
 
 /// The log is cut once it has grown by this many bytes, or by a few checkpoints' worth if that is more.
@@ -13,6 +14,7 @@ const BYTES_BETWEEN_CUTS: usize = 2 << 20;
 pub(super) struct Log {
     pub(super) base: Checkpoint,
     entries: VecDeque<Entry>,
+    blocks: Blocks,
     pub(super) hard: HardState,
     /// The seats at the index that Raft starts from.
     conf: ConfState,
@@ -25,7 +27,16 @@ pub(super) struct Log {
 
 impl Log {
     pub(super) fn new(base: Checkpoint, entries: VecDeque<Entry>, hard: HardState, conf: ConfState) -> Self {
-        Self { base, entries, hard, conf, next_base: None, bytes_since: 0, bytes_allowed: BYTES_BETWEEN_CUTS }
+        Self {
+            base,
+            entries,
+            blocks: Blocks::default(),
+            hard,
+            conf,
+            next_base: None,
+            bytes_since: 0,
+            bytes_allowed: BYTES_BETWEEN_CUTS,
+        }
     }
 
     pub(super) fn start_over(&mut self, base: Checkpoint) {
@@ -36,7 +47,8 @@ impl Log {
     pub(super) fn append(&mut self, entries: &[Entry]) {
         if let Some(first) = entries.first() {
             self.entries.truncate(self.position(first.index));
-            self.entries.extend(entries.iter().cloned());
+            let packed = |entry: &Entry| Entry { data: self.blocks.pack(&entry.data), ..entry.clone() };
+            self.entries.extend(entries.iter().map(packed));
             self.bytes_since += entries.iter().map(|entry| entry.data.len()).sum::<usize>();
         }
     }

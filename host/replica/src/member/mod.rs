@@ -2,6 +2,7 @@
 //!
 //! The committed image drives outputs, answers and notes. Components run against the [`tip`].
 
+mod blocks;
 mod election;
 mod leading;
 mod log;

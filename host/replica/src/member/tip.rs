@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use imc_contract::Name;
 
-use super::Member;
+use super::{Member, blocks};
 use crate::Image;
 use crate::codec::{self, Kind};
 use crate::image::News;
@@ -89,10 +89,7 @@ impl Member {
             Some(((before, false), tip)) if ops.is_empty() => tip.time = before,
             Some((_, tip)) => {
                 let batch = Batch { time: tip.time, ops };
-                // The log keeps thousands of these, and would keep their spare capacity too.
-                let mut data = codec::encode(Kind::Entry, &batch);
-                data.shrink_to_fit();
-                if self.raft.propose(Vec::new(), data).is_err() {
+                if self.raft.propose(Vec::new(), blocks::fitted(codec::encode(Kind::Entry, &batch))).is_err() {
                     return self.rebuild_tip();
                 }
                 tip.index += 1;
