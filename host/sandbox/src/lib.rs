@@ -4,6 +4,7 @@
 //! a real clock, waits, or reaches anything that the setup does not grant. What to do after a fault
 //! is the caller's decision.
 
+mod background;
 mod bindings;
 mod cache;
 mod compiler;
@@ -14,29 +15,17 @@ mod package;
 mod wasi;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
-use std::thread;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use imc_contract::{Description, Digest, Fault, FaultKind, Instance, Readiness, Runtime, Saved, Setup};
 
+use crate::background::{Background, Slot};
 pub use crate::compiler::Compiler;
 pub use crate::instance::REFUSED_SETUP;
 use crate::instance::Running;
 use crate::package::Compiled;
 pub use crate::package::{LoadError, without_description};
-
-/// How long to wait before asking a source again for a package that it does not have yet.
-const ASK_AGAIN: Duration = Duration::from_millis(20);
-
-/// How far below the control thread compiling runs. Not the lowest, so that a busy node still finishes.
-const COMPILE_NICENESS: i32 = 10;
-
-type Source = dyn Fn(Digest) -> Result<Option<Bytes>, String> + Send + Sync;
-
-/// Empty while the package is fetched and compiled.
-type Slot = OnceLock<Result<Arc<Compiled>, String>>;
 
 /// What [`Sandbox::load`] has compiled in this process.
 static LOADED: Mutex<BTreeMap<Digest, Arc<Compiled>>> = Mutex::new(BTreeMap::new());
@@ -46,7 +35,7 @@ static LOADED: Mutex<BTreeMap<Digest, Arc<Compiled>>> = Mutex::new(BTreeMap::new
 /// If `IMC_CODE_CACHE` names a folder that only this user can write to, compiled code is kept there.
 #[derive(Clone, Default)]
 pub struct Sandbox {
-    source: Option<Arc<Source>>,
+    background: Option<Background>,
     compiler: Compiler,
     packages: Arc<Mutex<BTreeMap<Digest, Entry>>>,
 }
@@ -65,10 +54,10 @@ impl Sandbox {
 
     /// A sandbox that fetches and compiles, in the background, whatever it is asked to prepare.
     ///
-    /// `source` may block. It answers `None` for a package that is not here yet, and is then asked
-    /// again. A refusal stands until [`Runtime::retain`] leaves the package out.
-    pub fn with_source(source: impl Fn(Digest) -> Result<Option<Bytes>, String> + Send + Sync + 'static) -> Self {
-        Self { source: Some(Arc::new(source)), ..Self::default() }
+    /// `source` answers `None` for a package that is not here yet, and is then asked again; while it
+    /// blocks, all other packages wait. A refusal stands until [`Runtime::retain`] leaves the package out.
+    pub fn with_source(source: impl Fn(Digest) -> Result<Option<Bytes>, String> + Send + 'static) -> Self {
+        Self { background: Some(Background::start(Box::new(source))), ..Self::default() }
     }
 
     /// Says where the packages from the source are compiled.
@@ -92,14 +81,8 @@ impl Sandbox {
     }
 
     fn fetch(&self, digest: Digest) -> Result<Arc<Slot>, String> {
-        let source = self.source.clone().ok_or_else(|| format!("the package {digest} was never loaded"))?;
-        let slot = Arc::new(Slot::new());
-        let (wanted, compiler) = (Arc::downgrade(&slot), self.compiler);
-        thread::Builder::new()
-            .name("compile".to_owned())
-            .spawn(move || fill(&wanted, digest, &*source, compiler))
-            .map_err(|error| format!("cannot start a thread to compile the package: {error}"))?;
-        Ok(slot)
+        let background = self.background.as_ref().ok_or_else(|| format!("the package {digest} was never loaded"))?;
+        background.fetch(digest, self.compiler)
     }
 }
 
@@ -143,34 +126,6 @@ impl Runtime for Sandbox {
             .map_err(|text| Fault { kind: FaultKind::Init, text })?;
         Ok(Box::new(Running::new(&compiled, setup, state)?))
     }
-}
-
-/// Fetches and compiles a package, for as long as somebody wants it.
-fn fill(wanted: &Weak<Slot>, digest: Digest, source: &Source, compiler: Compiler) {
-    // Linux keeps a niceness for each thread. Elsewhere this would slow the whole process.
-    if cfg!(target_os = "linux") {
-        // At its old priority the thread still does its work.
-        let _ = rustix::process::nice(COMPILE_NICENESS);
-    }
-    let fetched = loop {
-        match source(digest).transpose() {
-            Some(fetched) => break fetched,
-            None if wanted.strong_count() == 0 => return,
-            None => thread::sleep(ASK_AGAIN),
-        }
-    };
-    // One at a time leaves the other cores to the machine.
-    static TURN: Mutex<()> = Mutex::new(());
-    let _turn = lock(&TURN);
-    let Some(slot) = wanted.upgrade() else { return };
-    slot.get_or_init(|| {
-        let wasm = fetched?;
-        let found = Digest::of(&wasm);
-        if found != digest {
-            return Err(format!("the package {digest} is altered: its bytes have the digest {found}"));
-        }
-        compile(digest, &wasm, compiler).map_err(|error| format!("the package {error}"))
-    });
 }
 
 fn compile(digest: Digest, wasm: &[u8], compiler: Compiler) -> Result<Arc<Compiled>, LoadError> {

@@ -78,6 +78,19 @@ fn a_package_is_pending_until_its_source_has_it() {
 }
 
 #[test]
+fn a_package_that_is_missing_or_causes_a_panic_holds_up_no_other() {
+    let wasm = Bytes::from(Specimen::Sound.wasm());
+    let [missing, fatal, sound] = [Digest::of(b"missing"), Digest::of(b"fatal"), Digest::of(&wasm)];
+    let mut sandbox = Sandbox::with_source(move |digest| {
+        assert_ne!(digest, fatal);
+        Ok((digest == sound).then(|| wasm.clone()))
+    });
+    assert_eq!(sandbox.prepare(missing), Readiness::Pending);
+    assert!(matches!(settle(&mut sandbox, fatal), Readiness::Failed(reason) if reason.contains("panic")));
+    assert_eq!((settle(&mut sandbox, sound), sandbox.prepare(missing)), (Readiness::Ready, Readiness::Pending));
+}
+
+#[test]
 fn altered_bytes_are_refused_until_the_package_is_asked_for_afresh() {
     let versions = [Specimen::EndlessLoop.wasm(), Specimen::Sound.wasm()];
     let digest = Digest::of(&versions[1]);
