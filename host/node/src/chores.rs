@@ -43,16 +43,19 @@ pub(crate) async fn feed_watchdog(node: Handle, drivers: Arc<Drivers>) -> Result
     }
 }
 
-/// Gives back the memory that a burst of work leaves free. A node whose memory is steady is left alone.
-pub(crate) async fn release_memory() -> Result<(), Error> {
+/// Gives back the memory that a burst of work or a change leaves free. A node that has neither is left alone.
+///
+/// A change passes packages through short-lived threads, and the heap of each keeps what it has freed.
+pub(crate) async fn release_memory(node: Handle) -> Result<(), Error> {
     /// Growth that calls for it.
     const PAGES: u64 = 1024;
-    /// Rounds for which it goes on after that, since whatever grew may not have finished.
+    /// Rounds for which it goes on after that, since whatever began may not have finished.
     const ROUNDS: u32 = 15;
-    let (mut floor, mut rounds) = (0, 0);
+    let (mut changes, mut floor, mut rounds) = (node.definition(), 0, 0);
     loop {
         sleep(STOCKTAKING).await;
-        if os::resident_pages() > floor + PAGES {
+        if changes.has_changed().map_err(|_| Ended)? || os::resident_pages() > floor + PAGES {
+            changes.mark_unchanged();
             rounds = ROUNDS;
         }
         if rounds > 0 {

@@ -122,7 +122,7 @@ impl Node {
 
         let mut chores = JoinSet::new();
         chores.spawn(chores::log_notes(&handle));
-        chores.spawn(chores::release_memory());
+        chores.spawn(chores::release_memory(handle.clone()));
         chores.spawn(chores::feed_watchdog(handle.clone(), drivers.clone()));
         chores.spawn(chores::keep_definition(handle.clone(), options.folder.dir().clone()));
         chores.spawn(net::serve_watchers(listener.clone(), keys.clone(), handle.clone()));

@@ -54,6 +54,7 @@ pub fn tune_process() {
         unsafe { env::set_var("ZENOH_RUNTIME", "(net: (handover: rx))") };
     }
     // glibc raises these to the largest block that it has seen, and then keeps as much free in every thread's heap.
+    // Its first value, 128 KB, makes a step of components with 10 KB of state take half as long again.
     #[cfg(target_env = "gnu")]
     for threshold in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
         // SAFETY: it takes no pointer, and no other thread is allocating.
