@@ -1,5 +1,9 @@
 //! Swapping one package: bad versions, probation, rollback, shadow runs and idle moments.
 
+use imc_contract::Value;
+use imc_sim::{Action, Options};
+
+use crate::bench::{Bench, machine, swapped};
 use crate::script::{PICK_AND_PLACE, RELAY, Script, on};
 
 /// A relay on the sound specimen, which has no model: the test is its switch.
@@ -187,4 +191,28 @@ fn a_swap_survives_a_restart_of_every_node() {
         pulses(1),
         pulses(2)
     ));
+}
+
+#[test]
+fn a_thousand_swaps_add_nothing_to_the_image_and_cost_no_edge() {
+    let old = machine(RELAY, "components.lamp.use = 'specimen/sound@1'");
+    let new = swapped(&old, "lamp", "specimen/counts-otherwise@1");
+    let mut bench = Bench::started(&old, Options::seeded(1));
+    let mut size_after = |swaps: usize| {
+        for (definition, on) in [(&new, true), (&old, false)].into_iter().cycle().take(swaps) {
+            let (change, value) = (bench.change_to(definition), Value::Bool(on));
+            bench.submit("plc-a", change).unwrap();
+            bench.act(&Action::Set { signal: "lamp.in".into(), value: Some(value.clone()) }).unwrap();
+            bench.until("the swap is done and the lamp has followed", |cluster| {
+                cluster.image().unwrap().definition() == definition
+                    && cluster.plant().signal("lamp.out").as_ref() == Ok(&value)
+            });
+        }
+        bench.replica("plc-a").unwrap().checkpoint().encode().len()
+    };
+    // The first run fills the history and the answers to commands, which are rings.
+    let (before, after) = (size_after(1100), size_after(1000));
+    // Times and numbers gain a digit.
+    assert!(after < before + before / 50, "the image grew from {before} to {after} bytes");
+    assert_eq!(bench.plant().edge_count("lamp.out"), Ok(1050));
 }

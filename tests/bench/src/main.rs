@@ -38,6 +38,9 @@ struct Args {
     /// Failures for each median of outages
     #[arg(long, default_value_t = 30)]
     failures: usize,
+    /// Thousands of swaps, after the thousand that fill a new node's log and history
+    #[arg(long, default_value_t = 1)]
+    thousand_swaps: usize,
     /// What to measure; all if none is named
     measures: Vec<Measure>,
 }

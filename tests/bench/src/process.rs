@@ -1,9 +1,9 @@
 //! The processes of a system under measurement.
 
-use std::fs;
 use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
+use std::{fmt, fs};
 
 use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
@@ -23,14 +23,13 @@ impl Process {
         Ok(kill(Pid::from_raw(self.0.id().try_into()?), signal)?)
     }
 
-    /// Its resident memory, and how much of that is not the pages of files, such as the program's own.
-    pub(crate) fn memory(&self) -> Result<String> {
+    pub(crate) fn memory(&self) -> Result<Memory> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
         let megabytes = |field: &str| -> Result<f64> {
             let line = status.lines().find_map(|line| line.strip_prefix(field)).context("the process has ended")?;
             Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
         };
-        Ok(format!("{:5.1} MB resident, {:5.1} MB of it data", megabytes("VmRSS:")?, megabytes("RssAnon:")?))
+        Ok(Memory { resident: megabytes("VmRSS:")?, data: megabytes("RssAnon:")? })
     }
 
     /// The time that its threads have run for.
@@ -44,6 +43,20 @@ impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
+    }
+}
+
+/// Megabytes that a process has resident.
+#[derive(Clone, Copy)]
+pub(crate) struct Memory {
+    pub(crate) resident: f64,
+    /// The part that is not the pages of files, such as the program's own.
+    pub(crate) data: f64,
+}
+
+impl fmt::Display for Memory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:5.1} MB resident, {:5.1} MB of it data", self.resident, self.data)
     }
 }
 
