@@ -74,9 +74,15 @@ fn an_operator_orders_watches_loses_the_serving_node_swaps_and_acknowledges() {
 
     // By keyboard alone.
     page.step(&["fill", "input[name=x]", "3"]);
-    for key in ["Tab", "1", "Enter"] {
+    for key in ["Tab", "1"] {
         page.step(&["press", key]);
     }
+    // A browser that has stalled is out of touch for a moment, and takes no order. Unlike a click, a key does not wait.
+    page.run("addEventListener('submit', () => window.sent = true)");
+    wait("the form to be sent", || {
+        page.step(&["press", "Enter"]);
+        page.run("window.sent") == true
+    });
     wait("the picture to move", || page.run("window.reach").as_f64() > Some(20.0));
     rig.kill("plc-a");
     page.see("text=/live from (plc-b|rtu)/");
