@@ -11,6 +11,7 @@
 mod address;
 mod closings;
 mod keys;
+mod lifeline;
 mod outbox;
 mod peers;
 mod roster;
