@@ -11,7 +11,6 @@
 mod address;
 mod closings;
 mod keys;
-mod lifeline;
 mod outbox;
 mod peers;
 mod roster;

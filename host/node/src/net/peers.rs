@@ -14,7 +14,6 @@ use zenoh::session::{LinkEvent, TransportEvent};
 use zenoh::{Session, Wait};
 
 use super::keys::ANY_ROSTER;
-use super::lifeline::Lifeline;
 use super::roster::{self, Members, Pulse, Rivals, Roster};
 use super::{Keys, is_loopback, session};
 use crate::inputs::{Input, Inputs};
@@ -229,28 +228,16 @@ impl Peers {
 
         let (inputs, from, warned) = (self.inputs.clone(), peer.clone(), AtomicBool::new(false));
         let outsider = self.outsider.clone();
-        let lifeline = Arc::new(Lifeline::default());
-        let carried = lifeline.clone();
-        let on_packet = move |sample: Sample| {
-            carried.packet();
-            match Packet::decode(&sample.payload().to_bytes()) {
-                Ok(_) if outsider.load(Ordering::Relaxed) || inputs.len() >= BACKLOG => {}
-                Ok(packet) if *packet.sender() == from => inputs.bring(Input::Packet(packet)),
-                Err(error) if !sample.payload().is_empty() && !warned.swap(true, Ordering::Relaxed) => {
-                    tracing::error!(peer = %from, "bad packet: {error}");
-                }
-                _ => {}
-            }
+        let on_packet = move |sample: Sample| match Packet::decode(&sample.payload().to_bytes()) {
+            Ok(_) if outsider.load(Ordering::Relaxed) || inputs.len() >= BACKLOG => {}
+            Ok(packet) if *packet.sender() == from => inputs.bring(Input::Packet(packet)),
+            Err(error) if !warned.swap(true, Ordering::Relaxed) => tracing::error!(peer = %from, "bad packet: {error}"),
+            _ => {}
         };
         let (news, at) = (events.clone(), place.clone());
-        let (machine, name) = (self.keys.machine.clone(), self.name.clone());
         let on_roster = move |sample: Sample| {
-            let Ok(roster) = serde_json::from_slice::<Roster>(&sample.payload().to_bytes()) else { return };
-            let sends_here =
-                roster.machine == machine && roster.node != name && roster.members.running.contains_key(&name);
-            // A session that has stopped carrying packets counts as silent, and so is dialled anew.
-            if !sends_here || lifeline.roster() {
-                let _ = news.send(Event::Roster(at.clone(), Box::new(roster)));
+            if let Ok(roster) = serde_json::from_slice(&sample.payload().to_bytes()) {
+                let _ = news.send(Event::Roster(at.clone(), roster));
             }
         };
         let (news, at, inputs) = (events.clone(), place.clone(), self.inputs.clone());
@@ -280,10 +267,6 @@ impl Peers {
         let roster = Roster { format: roster::FORMAT, machine, node, pulse, members, hears };
         let put = self.listener.put(self.keys.roster(&self.name), serde_json::to_vec(&roster).unwrap_or_default());
         let _ = put.priority(Priority::InteractiveLow).congestion_control(CongestionControl::Drop).wait();
-        for (peer, _) in links.keys() {
-            let probe = self.listener.put(self.keys.log(&self.name, peer), Vec::<u8>::new());
-            let _ = probe.priority(Priority::InteractiveLow).congestion_control(CongestionControl::Drop).wait();
-        }
     }
 
     fn heard(
