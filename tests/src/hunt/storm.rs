@@ -261,6 +261,12 @@ impl Hunt<'_> {
         let (members, millis) = (self.members(), |rng: &mut Rng, most: u64| Duration::from_millis(rng.u64(1..most)));
         let other = self.pick(&members).unwrap_or_else(|| node.clone());
         let (cluster, rng) = (&mut self.cluster, &mut self.rng);
+        if event == Kill && rng.bool() {
+            // Real survivors do not all notice at once.
+            for survivor in members.iter().filter(|member| **member != node) {
+                let _ = cluster.stall(survivor, Duration::from_micros(rng.u64(..8000)));
+            }
+        }
         let cure = match event {
             Kill => cluster.kill(&node).map(|()| Cure::Restart(node))?,
             PowerCut => cluster.power_off(&node).map(|()| Cure::Restart(node))?,
