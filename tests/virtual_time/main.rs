@@ -3,6 +3,7 @@
 mod bench;
 mod changes;
 mod components;
+mod elections;
 mod every_moment;
 mod examples;
 mod hold;

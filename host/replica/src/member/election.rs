@@ -1,8 +1,10 @@
 //! When to stand for leader, and whose candidacy to hear.
 //!
 //! Raft decides who wins. Its own timeouts are random and coarse, so these take their place: a closed
-//! connection is an instant suspicion, and voters stand in a fixed order, a moment apart.
+//! connection is an instant suspicion, and voters stand in a fixed order, a moment apart. A moment
+//! is easily lost to a busy computer or a slow link, so of two that stand together, one gives way.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -85,7 +87,7 @@ impl Member {
     }
 
     /// Holds a candidacy back while the leader seems well, so that one cut-off node unseats nobody.
-    pub(super) fn screen_vote(&mut self, now: Duration, message: Message) -> Option<Message> {
+    pub(super) fn screen_vote(&mut self, cx: &mut Context, now: Duration, message: Message) -> Option<Message> {
         let suspect = self.timing().suspect;
         match message.msg_type {
             MessageType::MsgRequestPreVote => {
@@ -94,6 +96,9 @@ impl Member {
                     self.hear_complaint(now, &message);
                     self.election.waiting = Some((message, now));
                     return None;
+                }
+                if self.gives_way_to(&message) {
+                    self.raft.raft.become_follower(self.term(), raft::INVALID_ID);
                 }
                 let fit = self.raft.raft.raft_log.is_up_to_date(message.index, message.log_term);
                 // A candidate that lacks entries of ours cannot win our vote, and nobody need wait for it.
@@ -106,11 +111,23 @@ impl Member {
                     Some(planned.map_or(next, |planned| if fit { planned.max(next) } else { planned }));
             }
             MessageType::MsgRequestVote | MessageType::MsgTimeoutNow if message.term >= self.term() => {
-                self.election.stand_at = Some(now + self.patience(message.term));
+                // Candidates who split a vote hear each other at one moment, and must not stand again at one.
+                let patience = self.patience(message.term);
+                self.election.stand_at = Some(now + patience + patience.mul_f64(cx.rng.f64() / 2.0));
             }
             _ => {}
         }
         Some(message)
+    }
+
+    /// Whether this node withdraws for a rival: one with a longer log, or with the same and an earlier turn.
+    /// Raft would have each grant the other's pre-vote, and then vote for itself.
+    fn gives_way_to(&self, rival: &Message) -> bool {
+        let (log, voters) = (&self.raft.raft.raft_log, self.image.definition.voters());
+        let turn = |id: u64| Reverse(voters.iter().take_while(|node| Some(**node) != self.name_of(id)).count());
+        self.raft.raft.state == raft::StateRole::PreCandidate
+            && rival.term > self.term()
+            && (rival.log_term, rival.index, turn(rival.from)) > (log.last_term(), log.last_index(), turn(self.id))
     }
 
     /// If an I/O owner cannot hear the leader and this node hears both, this node asks for the lead.
@@ -135,7 +152,7 @@ impl Member {
         let timing = self.timing();
         if !self.is_led(now, timing.suspect / 2)
             && let Some((message, _)) = self.election.waiting.take().filter(|(_, at)| now < *at + timing.suspect / 2)
-            && let Some(message) = self.screen_vote(now, message)
+            && let Some(message) = self.screen_vote(cx, now, message)
         {
             let _ = self.raft.step(message);
         }

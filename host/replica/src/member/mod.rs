@@ -180,7 +180,7 @@ impl Member {
             let why = "this node's log is shorter than it has told the leader: is its data folder an old copy?";
             return cx.out.push_back(Output::Fatal(why.to_owned()));
         }
-        let Some(message) = self.screen_vote(now, message) else { return };
+        let Some(message) = self.screen_vote(cx, now, message) else { return };
         // The only errors are for senders that have no seat.
         let _ = self.raft.step(message);
         if term == self.term() {
