@@ -73,3 +73,18 @@ fn four_survivors_that_stand_in_any_order_elect_a_leader_within_hold() {
         assert!(outage < ms(250), "{outage:?} with seed {seed}\n{}", bench.trace(20));
     }
 }
+
+#[test]
+fn the_refusal_of_an_earlier_candidacy_does_not_count_against_the_next() {
+    let timing = "timing = { suspect = '1s', hold = '3s' }";
+    let mut bench = led_by_plc_a(timing, 1, even(Duration::from_micros(300)));
+    // plc-b falls behind and stands, and rtu keeps that candidacy for when it too loses the leader.
+    bench.cut("plc-a", "plc-b").unwrap();
+    switch(&mut bench, true);
+    switch(&mut bench, false);
+    bench.run_for(ms(1050));
+    bench.heal();
+    bench.run_for(ms(200));
+    let outage = outage(&mut bench);
+    assert!(outage < ms(30), "{outage:?}\n{}", bench.trace(20));
+}

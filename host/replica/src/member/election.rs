@@ -115,6 +115,14 @@ impl Member {
                 let patience = self.patience(message.term);
                 self.election.stand_at = Some(now + patience + patience.mul_f64(cx.rng.f64() / 2.0));
             }
+            // Raft counts a node's first answer, even if that is the late refusal of an earlier candidacy.
+            MessageType::MsgRequestPreVoteResponse
+                if !message.reject
+                    && self.raft.raft.state == raft::StateRole::PreCandidate
+                    && self.raft.raft.prs().votes().get(&message.from) == Some(&false) =>
+            {
+                self.election.stand_at = Some(now);
+            }
             _ => {}
         }
         Some(message)
