@@ -6,7 +6,7 @@ use std::path::Path;
 use imc_sim::in_parallel;
 use imc_tests::hunt::{Subject, hunt};
 
-/// Twenty on each of the hunter's twelve machines. Only about one seed in sixty meets a stale step.
+/// Twenty on each of the hunter's twelve machines. Only about one seed in eighty meets a stale step.
 const QUICK_BATCH: u64 = 240;
 
 #[test]
